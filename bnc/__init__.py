@@ -1,0 +1,55 @@
+"""Exact solver for capacitated facility location with modular link costs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bnc.checker import Check, check
+    from bnc.errors import InputError, InvalidCutError, ModelTooLargeError
+    from bnc.instance import Instance, Module
+    from bnc.plan import Link, Plan
+    from bnc.result import Progress, Result
+    from bnc.solving import bound, solve
+    from separators import Cut, Model, Separator
+
+__all__ = [
+    "Check",
+    "Cut",
+    "InputError",
+    "Instance",
+    "InvalidCutError",
+    "Link",
+    "Model",
+    "ModelTooLargeError",
+    "Module",
+    "Plan",
+    "Progress",
+    "Result",
+    "Separator",
+    "bound",
+    "check",
+    "solve",
+]
+
+# Names load on first use, so that `bnc --help` pays for neither NumPy nor Numba.
+_HOMES = {
+    "bnc.checker": ("Check", "check"),
+    "bnc.errors": ("InputError", "InvalidCutError", "ModelTooLargeError"),
+    "bnc.instance": ("Instance", "Module"),
+    "bnc.plan": ("Link", "Plan"),
+    "bnc.result": ("Progress", "Result"),
+    "bnc.solving": ("bound", "solve"),
+    "separators": ("Cut", "Model", "Separator"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module 'bnc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,12 @@
+"""The values that the solver's options take. Imports nothing, so the command line can list them."""
+
+CHOICES = {
+    "method": ("auto", "direct", "site-first"),
+    "core": ("auto", "dp", "cbc"),
+    "formulation": ("auto", "dm+", "m"),
+    "levels": ("demand", "capacity"),
+    "callback": ("cuts", "lazy", "static"),
+}
+PRESETS = ("auto", "none", "paper", "all")
+FAMILIES = ("floor", "ceil", "site-count", "flow-link", "module", "use-link", "cost")
+PAPER_NUMBERS = dict(zip(("21", "22", "23", "24", "25"), FAMILIES, strict=False))

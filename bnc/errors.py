@@ -1,0 +1,13 @@
+"""The exceptions that users may catch."""
+
+
+class InputError(ValueError):
+    """A file, a value or an option is wrong. The message names the place and the cause."""
+
+
+class ModelTooLargeError(InputError):
+    """The model asked for would not fit in memory."""
+
+
+class InvalidCutError(RuntimeError):
+    """A cut removes the plan given as `debug_plan`."""

@@ -1,0 +1,256 @@
+"""The problem as the user states it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bnc import geometry, validation
+from bnc.errors import InputError
+
+_MAX_TOTAL_DEMAND = 1e12
+_STATUSES = (None, "open", "closed")
+
+
+class Module(NamedTuple):
+    """A type of cable or truck. On a link it costs `cost + cost_per_distance × distance`."""
+
+    id: str
+    capacity: float
+    cost: float
+    cost_per_distance: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Instance:
+    """Sites, customers, modules and the links allowed between them. Immutable, and validated when made.
+
+    Link k joins the site at position `link_site[k]` to the customer at `link_customer[k]`; links are kept
+    sorted by customer, then site, and a pair without one is forbidden. Demands, capacities and flows are
+    in the user's own measure, and are whole multiples of `unit`.
+    """
+
+    site_ids: tuple[str, ...]
+    capacity: NDArray[Any]
+    fixed_cost: NDArray[np.float64]
+    customer_ids: tuple[str, ...]
+    demand: NDArray[Any]
+    link_site: NDArray[np.int64]
+    link_customer: NDArray[np.int64]
+    unit_cost: NDArray[np.float64]
+    distance: NDArray[np.float64] | None = None
+    modules: tuple[Module, ...] = ()
+    status: tuple[str | None, ...] = ()
+    site_xy: NDArray[np.float64] | None = None
+    customer_xy: NDArray[np.float64] | None = None
+    geographic: bool = False
+    max_sites: int | None = None
+    single_source: bool = False
+    unit: float = 1.0
+    name: str = "instance"
+
+    def __post_init__(self) -> None:
+        self._settle_options()
+        self._settle_sites()
+        self._settle_customers()
+        self._settle_links()
+        self._settle_modules()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        capacity: ArrayLike,
+        fixed_cost: ArrayLike,
+        demand: ArrayLike,
+        unit_cost: Any,
+        modules: Iterable[Sequence[Any] | Mapping[str, Any]] = (),
+        distance: Any = None,
+        **fields: Any,
+    ) -> Instance:
+        """From site-by-customer matrices, in which a unit cost of None or infinity forbids the link.
+
+        A module is a `Module`, `(capacity, cost)`, `(capacity, cost, cost_per_distance)` or a mapping
+        with those keys. Other fields of the class may be given by name; ids default to s1, c1, m1, ...
+        """
+        matrix = np.array(unit_cost, dtype=object)
+        if matrix.ndim != 2:
+            raise InputError("unit_cost must be a matrix, with a row for each site and a column a customer")
+        matrix = validation.numbers(
+            "unit_cost", np.where(np.equal(matrix, np.array(None)), np.inf, matrix), matrix.shape
+        )
+        customer, site = np.nonzero(matrix.T != np.inf)
+        if distance is not None:
+            distance = validation.numbers("distance", distance, matrix.shape)[site, customer]
+        made: dict[str, Any] = {
+            "site_ids": [f"s{i + 1}" for i in range(matrix.shape[0])],
+            "customer_ids": [f"c{j + 1}" for j in range(matrix.shape[1])],
+            "capacity": capacity,
+            "fixed_cost": fixed_cost,
+            "demand": demand,
+            "modules": modules,
+        }
+        links = {"link_site": site, "link_customer": customer, "unit_cost": matrix[site, customer]}
+        instance = cls(**made | links | _known(fields), distance=distance)
+        if (len(instance.site_ids), len(instance.customer_ids)) != matrix.shape:
+            raise InputError(f"unit_cost has shape {matrix.shape}, which does not match the ids given")
+        return instance
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with other values. A site's or customer's field also takes a mapping from ids to values."""
+        for field, ids in [
+            *((field, self.site_ids) for field in ("capacity", "fixed_cost", "status")),
+            ("demand", self.customer_ids),
+        ]:
+            if isinstance(changes.get(field), Mapping):
+                if unknown := changes[field].keys() - set(ids):
+                    raise InputError(f"{field}: there is no id {unknown.pop()!r}")
+                old = dict(zip(ids, getattr(self, field), strict=True))
+                changes[field] = list((old | dict(changes[field])).values())
+        return dataclasses.replace(self, **_known(changes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and all(
+            np.array_equal(mine, theirs)
+            if isinstance(mine, np.ndarray)
+            else mine is theirs or (not isinstance(theirs, np.ndarray) and mine == theirs)
+            for mine, theirs in zip(self._values(), other._values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.site_ids, self.customer_ids))
+
+    @cached_property
+    def link_length(self) -> NDArray[np.float64] | None:
+        """Each link's `distance`, or else its length from the coordinates (kilometres for lon and lat)."""
+        if self.distance is not None or self.site_xy is None or self.customer_xy is None:
+            return self.distance
+        ends = self.site_xy[self.link_site], self.customer_xy[self.link_customer]
+        return validation.frozen(geometry.distances(*ends, self.geographic))
+
+    def _values(self) -> list[Any]:
+        return [getattr(self, field.name) for field in dataclasses.fields(self)]
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def _settle_options(self) -> None:
+        if not (isinstance(self.unit, Real) and 0 < self.unit < np.inf):
+            raise InputError(f"unit is {self.unit!r}, but must be a positive number")
+        if self.max_sites is not None:
+            if (
+                isinstance(self.max_sites, bool)
+                or not isinstance(self.max_sites, Integral)
+                or self.max_sites < 0
+            ):
+                raise InputError(f"max_sites is {self.max_sites!r}, but must be a whole number, 0 or more")
+            self._set(max_sites=int(self.max_sites))
+        for flag in ("single_source", "geographic"):
+            if getattr(self, flag) not in (True, False):
+                raise InputError(f"{flag} is {getattr(self, flag)!r}, but must be True or False")
+            self._set(**{flag: bool(getattr(self, flag))})
+        self._set(unit=float(self.unit), name=str(self.name))
+
+    def _settle_sites(self) -> None:
+        ids = validation.ids("site", self.site_ids)
+        if not ids:
+            raise InputError("an instance needs at least one site")
+
+        def name(i: int) -> str:
+            return f"site {ids[i]!r}"
+
+        status = tuple(self.status) or (None,) * len(ids)
+        if len(status) != len(ids):
+            raise InputError(f"status has {len(status)} entries, but there are {len(ids)} sites")
+        for i, value in enumerate(status):
+            if value not in _STATUSES:
+                raise InputError(f"{name(i)}: status is {value!r}, but must be 'open', 'closed' or None")
+        self._set(
+            site_ids=ids,
+            status=status,
+            capacity=validation.quantities("capacity", self.capacity, len(ids), name, self.unit),
+            fixed_cost=validation.costs("fixed_cost", self.fixed_cost, len(ids), name),
+        )
+        if self.site_xy is not None:
+            self._set(
+                site_xy=validation.coordinates("site_xy", self.site_xy, len(ids), name, self.geographic)
+            )
+
+    def _settle_customers(self) -> None:
+        ids = validation.ids("customer", self.customer_ids)
+        if not ids:
+            raise InputError("an instance needs at least one customer")
+
+        def name(j: int) -> str:
+            return f"customer {ids[j]!r}"
+
+        demand = validation.quantities("demand", self.demand, len(ids), name, self.unit)
+        if (total := demand.sum(dtype=float) / self.unit) > _MAX_TOTAL_DEMAND:
+            raise InputError(
+                f"total demand is {total:g} units, above the limit of {_MAX_TOTAL_DEMAND:g}; use a larger unit"
+            )
+        self._set(customer_ids=ids, demand=demand)
+        if self.customer_xy is not None:
+            xy = validation.coordinates("customer_xy", self.customer_xy, len(ids), name, self.geographic)
+            self._set(customer_xy=xy)
+
+    def _settle_links(self) -> None:
+        size = np.size(self.link_site)
+        site = validation.positions("link_site", self.link_site, size, len(self.site_ids))
+        customer = validation.positions("link_customer", self.link_customer, size, len(self.customer_ids))
+
+        def name(k: int) -> str:
+            return f"link from {self.site_ids[site[k]]!r} to {self.customer_ids[customer[k]]!r}"
+
+        key = customer * len(self.site_ids) + site
+        order = np.argsort(key, kind="stable")
+        if len(twice := np.flatnonzero(np.diff(key[order]) == 0)):
+            raise InputError(f"the {name(order[twice[0]])} is given twice")
+        columns = {"link_site": site, "link_customer": customer}
+        columns["unit_cost"] = validation.costs("unit_cost", self.unit_cost, size, name)
+        if self.distance is not None:
+            columns["distance"] = validation.costs("distance", self.distance, size, name)
+        self._set(**{field: validation.frozen(column[order]) for field, column in columns.items()})
+
+    def _settle_modules(self) -> None:
+        given = [_module(k, module) for k, module in enumerate(self.modules)]
+        ids = validation.ids("module", (module.id for module in given))
+
+        def name(k: int) -> str:
+            return f"module {ids[k]!r}"
+
+        capacity = validation.quantities("capacity", [m.capacity for m in given], len(ids), name, self.unit)
+        validation.require(capacity / self.unit > 0.5, "capacity", capacity, name, "positive")
+        cost = validation.costs("cost", [m.cost for m in given], len(ids), name)
+        slope = validation.costs("cost_per_distance", [m.cost_per_distance for m in given], len(ids), name)
+        if slope.any() and self.link_length is None:
+            raise InputError(
+                f"{name(int(slope.argmax()))} has a cost_per_distance, but there are no distances or coordinates"
+            )
+        self._set(modules=tuple(map(Module, ids, capacity.tolist(), cost.tolist(), slope.tolist())))
+
+
+def _module(position: int, given: Any) -> Module:
+    default = f"m{position + 1}"
+    try:
+        if isinstance(given, Mapping):
+            return Module(**{"id": default, **given})
+        return Module(*given) if isinstance(given[0], str) else Module(default, *given)
+    except (TypeError, IndexError):
+        raise InputError(
+            f"module {position + 1} is {given!r}, but must be (capacity, cost) or (capacity, cost, cost_per_distance)"
+        ) from None
+
+
+def _known(values: dict[str, Any]) -> dict[str, Any]:
+    names = [field.name for field in dataclasses.fields(Instance)]
+    for name in values:
+        if name not in names:
+            raise InputError(f"an instance has no field {name!r}; its fields are {', '.join(names)}")
+    return values

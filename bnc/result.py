@@ -1,0 +1,110 @@
+"""What `solve` and `bound` give back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
+
+from bnc.instance import Instance
+from bnc.plan import Plan
+
+RESULT_FORMAT = 1
+
+Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
+Stop = Literal["proved", "gap", "time_limit", "interrupt"]
+
+
+class CutStats(TypedDict):
+    calls: int
+    found: int
+    added: int
+    added_in_tree: int
+    """Those of `added` that went in below the root."""
+    seconds: float
+
+
+class Stats(TypedDict):
+    """What ran, and what it cost. Plain data: it is the `stats` of the result JSON."""
+
+    method: str | None
+    formulation: str | None
+    levels: str | None
+    callback: str | None
+    cores: dict[str, int]
+    """How often site-first ran each way to solve a core: `dp`, `cbc`, or `flow` without modules."""
+    nodes: int
+    columns: int | None
+    rows: int | None
+    lp_bound: float | None
+    """The direct model's first LP: with static rows, before any cut from the callback."""
+    root_bound: float | None
+    cuts: dict[str, CutStats]
+    phases: dict[str, float]
+    """Seconds by phase, without overlap. `separation` includes the seconds of `cuts`."""
+    compile_seconds: float
+    """Loading or compiling the Numba kernels, which `seconds` leaves out."""
+    history: list[tuple[float, float | None, float]]
+    """Seconds, best plan and bound, when one of them moved."""
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return (objective - bound) / objective if objective > bound else 0.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A snapshot for the `progress` callable of `solve`."""
+
+    seconds: float
+    phase: str
+    objective: float | None
+    bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """The best plan found, a true lower bound, and why the search stopped."""
+
+    instance: Instance = field(compare=False)
+    status: Status
+    stop: Stop
+    objective: float | None
+    bound: float | None
+    seconds: float
+    plan: Plan | None
+    stats: Stats
+    reason: str | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """(objective − bound) / objective."""
+        return relative_gap(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result JSON, as plain data."""
+        plan = self.plan
+        return {
+            "format": RESULT_FORMAT,
+            "status": self.status,
+            "stop": self.stop,
+            "reason": self.reason,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "seconds": self.seconds,
+            "open_sites": None if plan is None else list(plan.open_sites),
+            "links": None if plan is None else [vars(k) | {"modules": dict(k.modules)} for k in plan.links],
+            "stats": self.stats,
+        }
+
+
+class Bound(float):
+    """An LP bound: a number, infinite where the LP is infeasible, that also carries its `stats`."""
+
+    stats: Stats
