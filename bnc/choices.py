@@ -10,3 +10,4 @@ CHOICES = {
 PRESETS = ("auto", "none", "paper", "all")
 FAMILIES = ("floor", "ceil", "site-count", "flow-link", "module", "use-link", "cost")
 PAPER_NUMBERS = dict(zip(("21", "22", "23", "24", "25"), FAMILIES, strict=False))
+SHAPES = ("paper", "small", "large", "heavy", "bulk", "planner", "cable", "flat", "tight", "split")

@@ -1,0 +1,1 @@
+"""Dynamic programs in Numba. Arrays in, arrays out."""

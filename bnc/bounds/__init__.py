@@ -1,0 +1,1 @@
+"""Lower bounds and reductions that need no LP solver."""

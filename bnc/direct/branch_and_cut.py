@@ -1,0 +1,135 @@
+"""Build a model, and search it or bound it."""
+
+from math import inf
+
+from bnc.direct.audit import auditor
+from bnc.direct.formulation import Formulation, compact, discretized
+from bnc.direct.program import Program
+from bnc.direct.selection import Selection
+from bnc.errors import InputError
+from bnc.search.run import Run
+from bnc.search.scope import Scope
+from knapsack.kernel import Floats
+from separators.gate import Gate
+from separators.rows import Rows
+
+import os
+_LEAST_EFFICACY = float(os.environ.get("EFF",1e-4))
+_MOST_CUTS = {False: int(os.environ.get("ROOTCUTS",2000)), True: int(os.environ.get("TREECUTS",200))}
+"""In a round at the root, and in one below it."""
+
+
+def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
+    """The formulation, its program with the rows that go in up front, and the gate for the others."""
+    with run.phase("build"):
+        if selection.formulation == "m":
+            formulation = compact(run.problem, scope)
+        else:
+            formulation = discretized(run.problem, scope, selection.levels)
+        plan = run.options.debug_plan
+        gate = Gate(formulation.model, run.tallies, plan and auditor(formulation, plan))
+    with run.phase("separation"):
+        rows = [gate.members(family) for family in selection.up_front]
+    with run.phase("build"):
+        return formulation, formulation.program.with_rows(rows), gate
+
+
+def lp_bound(run: Run, scope: Scope, selection: Selection) -> float:
+    """The LP's value once no cut is violated."""
+    from bnc.direct.cbc import Cbc
+
+    _, program, gate = build(run, scope, selection)
+    with run.phase("build"):
+        cbc, rows = Cbc(program), len(program.rows)
+    while True:
+        with run.phase("lp"):
+            value, point = cbc.relax()
+        if rows == len(program.rows):
+            run.stats["lp_bound"] = run.unscaled(value)
+        run.stats.update({"columns": len(program.cost), "rows": rows, "root_bound": run.unscaled(value)})
+        if point is None:
+            return value
+        with run.phase("separation"):
+            cuts = Rows.stack(gate.round(selection.on_the_fly, point))
+            cbc.add_rows(cuts)
+        if not len(cuts):
+            return value
+        rows += len(cuts)
+
+
+def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, whole: bool) -> float:
+    """Offer the run the scope's best plan, if it costs at most `target`, and bound the plans not offered.
+
+    The bound is above `target` unless the run stopped first. With `whole`, the scope holds every plan
+    still worth finding, so CBC's bounds are the run's.
+    """
+    # python-mip takes a quarter of a second to load, and most solves never need it.
+    with run.phase("build"):
+        from bnc.direct.cbc import Cbc
+
+    formulation, program, gate = build(run, scope, selection)
+    if whole:
+        run.stats.update({"columns": len(program.cost), "rows": len(program.rows)})
+    if run.should_stop():
+        return -inf
+    search = _Search(run, gate, selection, target, whole)
+    with run.phase("build"):
+        cbc = Cbc(program)
+    # CBC's cutoff is strict, and its LPs are less exact than our bounds.
+    cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
+    with run.phase("cbc"):
+        separate = search.separate if selection.on_the_fly or whole else None
+        lazy = run.options.callback == "lazy" and whole
+        outcome = cbc.search(separate, search.watch, lazy, cutoff, run.seconds_left, run.options.seed)
+    run.stats["nodes"] += outcome.nodes
+    if outcome.point is not None:
+        run.offer(formulation.flow(outcome.point))
+    if not outcome.finished:
+        if not run.stop and run.seconds_left > 0.1:
+            raise _too_delicate()
+        return search.bound
+    if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + 1e-7) + 1e-6:
+        raise _too_delicate()
+    if whole and not outcome.nodes:
+        run.stats["root_bound"] = run.unscaled(run.cost)
+    return inf
+
+
+def _too_delicate() -> InputError:
+    return InputError(
+        "CBC lost precision on this instance, whose numbers span too wide a range for it. "
+        "Try a larger --unit, or forbid links in place of giving them a huge cost."
+    )
+
+
+class _Search:
+    """Our side of CBC's two callbacks."""
+
+    def __init__(self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool) -> None:
+        self._run, self._gate, self._separators = run, gate, selection.on_the_fly
+        self._target, self._whole = target, whole
+        self.bound, self._found, self._at_root = -inf, inf, True
+
+    def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
+        run = self._run
+        with run.phase("separation"):
+            self._at_root &= depth == 0
+            if self._whole and self._at_root:
+                run.stats["root_bound"] = run.unscaled(min(value, run.cost, self._found))
+                if run.stats["lp_bound"] is None:
+                    run.stats["lp_bound"] = run.stats["root_bound"]
+            if run.stop:
+                return []
+            return self._gate.round(self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0])
+
+    def watch(self, found: float, bound: float, nodes: int) -> bool:
+        run = self._run
+        if found < min(self._found, run.cost):
+            self._found = found
+            run.note_plan(found)
+        # Only CBC's verdict may close the search, and its bounds carry the error of its LPs.
+        self.bound = max(self.bound, min(bound, self._target, self._found - 1) - 1e-8 * abs(bound))
+        if self._whole:
+            run.raise_bound(self.bound)
+        run.report(found=self._found)
+        return bool(run.stop or (run.options.gap and run.within_gap(self._found)))

@@ -1,0 +1,182 @@
+"""The load DP: all rows of a trellis at once, one variable at a time.
+
+A state is the loads of the rows that are half decided, packed into a few words. Its value is the least
+cost that reaches it plus every row's cost to go, which bounds any solution through it. Equal states merge.
+At most `width` states are kept in a layer, so the same search is a heuristic and, if none was dropped, a proof.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from knapsack.kernel import Floats, Indices, Ints, IntTable, helper, kernel, vectorized
+from knapsack.trellis import Trellis
+
+_MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
+_MIX = -7046029254386353131  # 2^64 over the golden ratio, as a signed integer
+
+
+class Search(NamedTuple):
+    entries: Ints | None
+    """By variable, the entry of its level in the best solution found within the room."""
+    unexplored: float
+    """The least excess over the trellis's bound of what was dropped for width, memory or time."""
+    states: int
+
+
+def search(trellis: Trellis, room: float, width: int, memory: int, stop: Callable[[], bool]) -> Search:
+    """The cheapest solution at most `room` above the bound. `evaluate` must have filled the tables.
+
+    `memory` is how many states may be remembered over all layers.
+    """
+    bits = max(1, int(np.diff(trellis.offset).max() - 1).bit_length())
+    slot = _slots(trellis)
+    per_word = 63 // bits
+    word, shift = slot // per_word, slot % per_word * bits
+    keys, values = np.zeros((1, word.max() + 1), np.int64), np.zeros(1)
+    width = min(width, _MOST_MOVES // int(np.diff(trellis.start).max()))
+    trail: list[Indices] = []
+    unexplored, states, polled, layers = np.inf, 0, 0, len(trellis.ends)
+    for v in range(layers):
+        if states - polled > 20_000:
+            polled = states
+            if stop():
+                return Search(None, min(unexplored, values.min()), states)
+        allowed = max(1, min(width, (memory - states) * 4 // (layers - v + 3)))
+        keys, values, came, dropped = _expand(trellis, v, word, shift, bits, keys, values, room, allowed)
+        unexplored, states = min(unexplored, dropped), states + len(values)
+        if not len(values):
+            return Search(None, unexplored, states)
+        trail.append(came)
+    entries, state = np.empty(layers, np.int64), 0
+    for v in reversed(range(layers)):
+        state, choice = divmod(int(trail[v][state]), int(trellis.start[v + 1] - trellis.start[v]))
+        entries[v] = trellis.start[v] + choice
+    return Search(entries, unexplored, states)
+
+
+@kernel
+def _slots(t: Trellis) -> Ints:
+    """A place in the state for each row. A finished row's entry is 0, so the next row can take over."""
+    slot, taken = np.zeros(len(t.exact), np.int64), np.zeros(len(t.exact), np.bool_)
+    for v in range(len(t.ends)):
+        for side in range(2):
+            row = t.ends[v, side]
+            if t.stage[v, side] == t.first_stage[row]:
+                while taken[slot[row]]:
+                    slot[row] += 1
+                taken[slot[row]] = True
+        for side in range(2):
+            row = t.ends[v, side]
+            if t.stage[v, side] + 2 == t.first_stage[row + 1]:
+                taken[slot[row]] = False
+    return slot
+
+
+@vectorized
+def _find(table: Indices, keys: IntTable, new: int) -> int:
+    """The place in the hash table that holds the state equal to `keys[new]`, or the free one for it."""
+    code = 0
+    for w in range(keys.shape[1]):
+        code = (code ^ keys[new, w] ^ (code >> 29)) * _MIX
+    code = (code ^ (code >> 32)) * _MIX
+    place = (code >> 32) & (len(table) - 1)
+    while table[place] >= 0:
+        same = True
+        for w in range(keys.shape[1]):
+            same &= keys[table[place], w] == keys[new, w]
+        if same:
+            break
+        place = (place + 1) & (len(table) - 1)
+    return place
+
+
+@helper
+def _keep_best(keys: IntTable, values: Floats, came: Indices, count: int, width: int) -> float:
+    """Move the `width` best of `count` states to the front. Returns the least value dropped."""
+    work, low, high = values[:count].copy(), 0, count - 1
+    while low < high:
+        pivot, a, b = work[(low + high) // 2], low, high
+        while a <= b:
+            while work[a] < pivot:
+                a += 1
+            while work[b] > pivot:
+                b -= 1
+            if a <= b:
+                work[a], work[b], a, b = work[b], work[a], a + 1, b - 1
+        if width <= b:
+            high = b
+        elif width >= a:
+            low = a
+        else:
+            break
+    threshold, ties, kept = work[width], width, 0
+    for s in range(count):
+        ties -= values[s] < threshold
+    for s in range(count):
+        if values[s] < threshold or (values[s] == threshold and ties > 0):
+            ties -= values[s] == threshold
+            for w in range(keys.shape[1]):
+                keys[kept, w] = keys[s, w]
+            values[kept], came[kept] = values[s], came[s]
+            kept += 1
+    return threshold
+
+
+@kernel
+def _expand(
+    t: Trellis, v: int, word: Ints, shift: Ints, bits: int, keys: IntTable, values: Floats, room: float, width: int
+) -> tuple[IntTable, Floats, Indices, float]:
+    """The next layer: states, values, parent × levels + level, and the least value dropped for width."""
+    level = t.level[t.start[v] : t.start[v + 1]]
+    share = t.share[0, t.start[v] : t.start[v + 1]] + t.share[1, t.start[v] : t.start[v + 1]]
+    (row_a, row_b), (a, b) = t.ends[v], t.stage[v]
+    from_a, to_a = t.backward[t.offset[a] :], t.backward[t.offset[a + 1] : t.offset[a + 2]]
+    from_b, to_b = t.backward[t.offset[b] :], t.backward[t.offset[b + 1] : t.offset[b + 2]]
+    gain_a, gain_b = t.low[a] - t.low[a + 1], t.low[b] - t.low[b + 1]
+    word_a, word_b, shift_a, shift_b = word[row_a], word[row_b], shift[row_a], shift[row_b]
+    exact_a, exact_b, mask = t.exact[row_a], t.exact[row_b], (1 << bits) - 1
+
+    most = min(2 * width, len(values) * len(level)) + 1
+    new_keys, new_values = np.empty((most, keys.shape[1]), np.int64), np.empty(most)
+    came, table = np.empty(most, np.int32), np.full(16, -1, np.int32)
+    count, dropped, rehash = 0, np.inf, True
+    for s in range(len(values)):
+        at_a, at_b = keys[s, word_a] >> shift_a & mask, keys[s, word_b] >> shift_b & mask
+        base = values[s] - from_a[at_a] - from_b[at_b]
+        for e in range(len(level)):
+            next_a, next_b = at_a + level[e] + gain_a, at_b + level[e] + gain_b
+            if next_a >= len(to_a) or next_b >= len(to_b):
+                break
+            if (next_b < 0 and exact_b) or (next_a < 0 and exact_a):
+                continue
+            next_a, next_b = max(next_a, 0), max(next_b, 0)
+            value = base + share[e] + to_a[next_a] + to_b[next_b]
+            if value > room or value >= dropped:
+                continue
+            if rehash or 2 * count > len(table):
+                size = len(table)
+                while size < 3 * max(count, len(values)):
+                    size *= 2
+                table, rehash = np.full(size, -1, np.int32), False
+                for old in range(count):
+                    table[_find(table, new_keys, old)] = old
+            for w in range(keys.shape[1]):
+                new_keys[count, w] = keys[s, w]
+            new_keys[count, word_a] += (next_a - at_a) << shift_a
+            new_keys[count, word_b] += (next_b - at_b) << shift_b
+            place = _find(table, new_keys, count)
+            state = table[place]
+            if state < 0:
+                table[place] = state = count
+                count += 1
+            elif value >= new_values[state]:
+                continue
+            new_values[state], came[state] = value, s * len(level) + e
+            if count == most:
+                dropped = min(dropped, _keep_best(new_keys, new_values, came, count, width))
+                count, rehash = width, True
+    if count > width:
+        dropped, count = min(dropped, _keep_best(new_keys, new_values, came, count, width)), width
+    return new_keys[:count], new_values[:count], came[:count].copy(), dropped

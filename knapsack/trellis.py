@@ -1,0 +1,238 @@
+"""A lower bound from one knapsack DP for each site and each customer.
+
+A *variable* takes one of a few integer *levels* and counts towards two *rows*: its site's, whose sum is
+at most a size, and its customer's, whose sum is exact. Split each level's cost into a *share* for either
+row, and solve every row alone: the sum of their minima is a bound, whatever the split. `balance` looks
+for a good split. It is a heuristic, and nothing is trusted until `evaluate` has run the exact DPs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, kernel, vectorized
+
+NEVER = 1e100
+"""The cost of what cannot happen. It is finite so that the loops can use SIMD."""
+POSSIBLE = 1e90
+"""Anything below this is a real cost."""
+
+
+class Trellis(NamedTuple):
+    """A row passes through one *stage* more than it has variables, with a table entry for each load.
+
+    A load too small for a site's row ever to fill counts as the least that can, so loose rows stay narrow.
+    """
+
+    exact: Flags
+    ends: IntTable
+    """By variable: its two rows."""
+    start: Ints
+    """Variable v has the entries `start[v]..start[v + 1]` of `level`, ascending, and of `share`."""
+    level: Ints
+    share: FloatTable
+    stage: IntTable
+    """By variable: the stage of each row before it. The next one is the stage after it."""
+    first_stage: Ints
+    low: Ints
+    """By stage: the load of its first entry."""
+    offset: Ints
+    """By stage: where its entries start in the two tables."""
+    forward: Floats
+    backward: Floats
+
+
+@kernel
+def lay_out(
+    size: Ints, exact: Flags, ends: IntTable, start: Ints, level: Ints
+) -> tuple[bool, IntTable, Ints, Ints, Ints]:
+    """Whether each row can be met at all, and `stage`, `first_stage`, `low` and `offset`."""
+    rows, variables = len(size), len(ends)
+    least, most, first = np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros(rows + 1, np.int64)
+    for v in range(variables):
+        for row in ends[v]:
+            least[row] += level[start[v]]
+            most[row] += level[start[v + 1] - 1]
+            first[row + 1] += 1
+    for row in range(rows):
+        first[row + 1] += first[row] + 1
+    low, high = np.zeros(first[-1], np.int64), np.zeros(first[-1], np.int64)
+    stage, at, possible = np.empty((variables, 2), np.int64), first.copy(), True
+    for row in range(rows):
+        possible &= least[row] <= size[row] and (most[row] >= size[row] or not exact[row])
+        low[at[row]] = high[at[row]] = max(0, size[row] - most[row])
+    for v in range(variables):
+        smallest, largest = level[start[v]], level[start[v + 1] - 1]
+        for side in range(2):
+            row = ends[v, side]
+            stage[v, side] = s = at[row]
+            at[row], least[row], most[row] = s + 1, least[row] - smallest, most[row] - largest
+            low[s + 1] = max(low[s] + smallest, size[row] - most[row])
+            high[s + 1] = min(high[s] + largest, size[row] - least[row])
+    offset = np.zeros(len(low) + 1, np.int64)
+    for s in range(len(low)):
+        offset[s + 1] = offset[s] + high[s] - low[s] + 1
+    return possible, stage, first, low, offset
+
+
+@vectorized
+def _soft_min(a: float, b: float, reach: float, depth: float) -> float:
+    """A cubic that follows −T log(exp(−a/T) + exp(−b/T)), and is min(a, b) where `reach` is 0."""
+    near = max(reach - abs(a - b), 0.0)
+    return min(a, b) - near * near * near * depth
+
+
+@vectorized
+def _softness(temperature: float) -> tuple[float, float]:
+    reach = 4.16 * temperature
+    return reach, 1 / (6 * reach * reach) if reach > 0 else 0.0
+
+
+@vectorized
+def _span(t: Trellis, v: int, side: int) -> tuple[int, int, int]:
+    """The entries before v, how many loads v can lead to, and the entry after v of the least of them."""
+    s = t.stage[v, side]
+    width, smallest = t.offset[s + 1] - t.offset[s], t.level[t.start[v]]
+    return width, width + t.level[t.start[v + 1] - 1] - smallest, t.low[s] + smallest - t.low[s + 1]
+
+
+@vectorized
+def _look_ahead(t: Trellis, v: int, side: int, ahead: Floats) -> None:
+    """Put the cost to go of every load that v can lead to into `ahead`."""
+    s = t.stage[v, side]
+    _, count, shift = _span(t, v, side)
+    after = t.backward[t.offset[s + 1] : t.offset[s + 2]]
+    below = NEVER if t.exact[t.ends[v, side]] else after[0]
+    for k in range(-shift):
+        ahead[k] = below
+    inside = ahead[-shift:]
+    for k in range(len(after)):
+        inside[k] = after[k]
+    for k in range(len(after) - shift, count):
+        ahead[k] = NEVER
+
+
+@vectorized
+def _step_back(t: Trellis, v: int, side: int, ahead: Floats, temperature: float) -> None:
+    s, (reach, depth) = t.stage[v, side], _softness(temperature)
+    before = t.backward[t.offset[s] : t.offset[s + 1]]
+    for k in range(len(before)):
+        before[k] = NEVER
+    for e in range(t.start[v], t.start[v + 1]):
+        share, shifted = t.share[side, e], ahead[t.level[e] - t.level[t.start[v]] :]
+        for k in range(len(before)):
+            before[k] = _soft_min(before[k], shifted[k] + share, reach, depth)
+
+
+@vectorized
+def _step_forward(t: Trellis, v: int, side: int, scratch: Floats, temperature: float) -> None:
+    s, (reach, depth) = t.stage[v, side], _softness(temperature)
+    _, count, shift = _span(t, v, side)
+    before, after = t.forward[t.offset[s] : t.offset[s + 1]], t.forward[t.offset[s + 1] : t.offset[s + 2]]
+    for k in range(count):
+        scratch[k] = NEVER
+    for e in range(t.start[v], t.start[v + 1]):
+        share, shifted = t.share[side, e], scratch[t.level[e] - t.level[t.start[v]] :]
+        for k in range(len(before)):
+            shifted[k] = _soft_min(shifted[k], before[k] + share, reach, depth)
+    inside = scratch[-shift:]
+    for k in range(len(after)):
+        after[k] = inside[k]
+    if not t.exact[t.ends[v, side]]:
+        after[0] = _soft_least(scratch[: 1 - shift], scratch[: 1 - shift], 0.0, temperature)
+
+
+@vectorized
+def _soft_least(a: Floats, b: Floats, weight: float, temperature: float) -> float:
+    """The soft minimum of a + weight × b, with (1 − x/8)^8 for exp(−x)."""
+    least = NEVER
+    for k in range(len(a)):
+        value = a[k] + weight * b[k]
+        least = value if value < least else least
+    if temperature == 0 or len(a) == 1 or least > POSSIBLE:
+        return least
+    total, slope = 0.0, 1 / (8.8 * temperature)
+    for k in range(len(a)):
+        term = max(0.0, 1 - (a[k] + weight * b[k] - least) * slope)
+        term *= term
+        term *= term
+        total += term * term
+    return least - temperature * np.log(total) if total > 1.001 else least
+
+
+@vectorized
+def _marginals(t: Trellis, v: int, side: int, ahead: Floats, temperature: float, out: Floats) -> None:
+    """For each level, how far above its minimum the row lies when v takes it."""
+    s, first, least = t.stage[v, side], t.start[v], NEVER
+    before = t.forward[t.offset[s] : t.offset[s + 1]]
+    for e in range(first, t.start[v + 1]):
+        rest = _soft_least(before, ahead[t.level[e] - t.level[first] :], 1.0, temperature)
+        out[e] = rest + t.share[side, e]
+        least = min(least, out[e])
+    for e in range(first, t.start[v + 1]):
+        out[e] = out[e] - least if out[e] < POSSIBLE else NEVER
+
+
+@vectorized
+def _longest_span(t: Trellis) -> int:
+    longest = 0
+    for v in range(len(t.ends)):
+        longest = max(longest, _span(t, v, 0)[1], _span(t, v, 1)[1])
+    return longest
+
+
+@vectorized
+def _sweep_back(t: Trellis, ahead: Floats, temperature: float) -> None:
+    for row in range(len(t.exact)):
+        t.forward[t.offset[t.first_stage[row]]] = t.backward[t.offset[t.first_stage[row + 1] - 1]] = 0.0
+    for v in range(len(t.ends) - 1, -1, -1):
+        for side in range(2):
+            _look_ahead(t, v, side, ahead)
+            _step_back(t, v, side, ahead, temperature)
+
+
+@kernel
+def evaluate(t: Trellis) -> tuple[float, Floats]:
+    """The bound, and by level how much more any solution that uses it costs. Fills the tables exactly."""
+    ahead, marginal = np.empty(_longest_span(t)), np.empty(len(t.level))
+    bound, excess = 0.0, np.zeros(len(t.level))
+    _sweep_back(t, ahead, 0.0)
+    for row in range(len(t.exact)):
+        bound += t.backward[t.offset[t.first_stage[row]]]
+    for v in range(len(t.ends)):
+        for side in range(2):
+            _look_ahead(t, v, side, ahead)
+            _marginals(t, v, side, ahead, 0.0, marginal)
+            for e in range(t.start[v], t.start[v + 1]):
+                excess[e] += marginal[e]
+            _step_forward(t, v, side, ahead, 0.0)
+    return bound, excess
+
+
+@kernel
+def balance(t: Trellis, temperatures: Floats, stride: float) -> None:
+    """Move cost between each variable's two shares until both rows see its levels alike.
+
+    One sweep a temperature, forwards and backwards in turn. With hard minima this would stall far from
+    the best split; soft ones, cooled slowly, come close to it. A `stride` above 1 overshoots on purpose.
+    """
+    variables = len(t.ends)
+    ahead, marginal = np.empty((2, _longest_span(t))), np.empty((2, len(t.level)))
+    _sweep_back(t, ahead[0], temperatures[0])
+    for sweep in range(len(temperatures)):
+        temperature, backwards = temperatures[sweep], sweep % 2
+        for step in range(variables):
+            v = variables - 1 - step if backwards else step
+            for side in range(2):
+                _look_ahead(t, v, side, ahead[side])
+                _marginals(t, v, side, ahead[side], temperature, marginal[side])
+            for e in range(t.start[v], t.start[v + 1]):
+                if marginal[0, e] < POSSIBLE and marginal[1, e] < POSSIBLE:
+                    moved = stride * (marginal[1, e] - marginal[0, e]) / 2
+                    t.share[0, e] += moved
+                    t.share[1, e] -= moved
+            for side in range(2):
+                if backwards:
+                    _step_back(t, v, side, ahead[side], temperature)
+                else:
+                    _step_forward(t, v, side, ahead[side], temperature)
