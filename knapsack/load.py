@@ -14,6 +14,7 @@ from knapsack.kernel import Floats, Indices, Ints, IntTable, helper, kernel, vec
 from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
+_MOST_STATES = 150_000_000  # over all layers, at four bytes each
 _MIX = -7046029254386353131  # 2^64 over the golden ratio, as a signed integer
 
 
@@ -22,13 +23,12 @@ class Search(NamedTuple):
     """By variable, the entry of its level in the best solution found within the room."""
     unexplored: float
     """The least excess over the trellis's bound of what was dropped for width, memory or time."""
-    states: int
 
 
-def search(trellis: Trellis, room: float, width: int, memory: int, stop: Callable[[], bool]) -> Search:
+def search(trellis: Trellis, room: float, width: int, give_up: float, stop: Callable[[], bool]) -> Search:
     """The cheapest solution at most `room` above the bound. `evaluate` must have filled the tables.
 
-    `memory` is how many states may be remembered over all layers.
+    The search ends early once it has dropped a state with an excess below `give_up`.
     """
     bits = max(1, int(np.diff(trellis.offset).max() - 1).bit_length())
     slot = _slots(trellis)
@@ -39,21 +39,21 @@ def search(trellis: Trellis, room: float, width: int, memory: int, stop: Callabl
     trail: list[Indices] = []
     unexplored, states, polled, layers = np.inf, 0, 0, len(trellis.ends)
     for v in range(layers):
-        if states - polled > 20_000:
+        if states - polled > 20_000 or unexplored < give_up:
             polled = states
-            if stop():
-                return Search(None, min(unexplored, values.min()), states)
-        allowed = max(1, min(width, (memory - states) * 4 // (layers - v + 3)))
+            if unexplored < give_up or stop():
+                return Search(None, min(unexplored, values.min()))
+        allowed = max(1, min(width, (_MOST_STATES - states) * 4 // (layers - v + 3)))
         keys, values, came, dropped = _expand(trellis, v, word, shift, bits, keys, values, room, allowed)
         unexplored, states = min(unexplored, dropped), states + len(values)
         if not len(values):
-            return Search(None, unexplored, states)
+            return Search(None, unexplored)
         trail.append(came)
     entries, state = np.empty(layers, np.int64), 0
     for v in reversed(range(layers)):
         state, choice = divmod(int(trail[v][state]), int(trellis.start[v + 1] - trellis.start[v]))
         entries[v] = trellis.start[v] + choice
-    return Search(entries, unexplored, states)
+    return Search(entries, unexplored)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from knapsack.kernel import Floats, Ints, helper, kernel, vectorized
 
-_REACH = 100
+_REACH = 30
 
 
 @vectorized
@@ -60,7 +60,7 @@ def _site_by_site(start: Ints, site: Ints, doubt: Floats, total: Floats, noise: 
                 k = following[k]
             for j in group[:members]:
                 _pass(start, site, doubt, total, behind, j, -1.0)
-            score = growth * noise[(i + count * sites) % len(noise)] ** (10 if count == 0 else 1)
+            score = noise[(i + count * sites) % len(noise)] * (growth if count else 1.0)
             if members and (score < best or not size):
                 best, size = score, members
                 for e in range(members):
@@ -73,9 +73,9 @@ def _site_by_site(start: Ints, site: Ints, doubt: Floats, total: Floats, noise: 
 
 
 @helper
-def _reinsert(start: Ints, site: Ints, doubt: Floats, total: Floats, order: Ints) -> float:
-    """Move each customer to its best place nearby. Returns the estimate."""
-    behind, layer, estimate = np.zeros(len(total)), 1.0, 0.0
+def _reinsert(start: Ints, site: Ints, doubt: Floats, total: Floats, order: Ints) -> None:
+    """Move each customer to its best place nearby."""
+    behind, layer = np.zeros(len(total)), 1.0
     for at in range(len(order)):
         j, best, target = order[at], 0.0, at
         for way in (1, -1):
@@ -96,23 +96,16 @@ def _reinsert(start: Ints, site: Ints, doubt: Floats, total: Floats, order: Ints
         for to in range(at, target, way):
             order[to] = order[to + way]
         order[target] = j
-        layer *= _pass(start, site, doubt, total, behind, order[at] if way > 0 else j, 1.0)
-    layer = 1.0
-    behind[:] = 0.0
-    for j in order:
-        layer *= _pass(start, site, doubt, total, behind, j, 1.0)
-        estimate += layer
-    return estimate
+        layer *= _pass(start, site, doubt, total, behind, order[at] if target > at else j, 1.0)
 
 
 @kernel
-def customer_order(start: Ints, site: Ints, doubt: Floats, sites: int, noise: Floats) -> tuple[float, Ints]:
-    """An estimate and its order. Customer j has links `start[j]..start[j + 1]`; `noise`, about 1, varies it."""
+def customer_order(start: Ints, site: Ints, doubt: Floats, sites: int, noise: Floats) -> Ints:
+    """Customer j has links `start[j]..start[j + 1]`. `noise`, factors around 1, varies the order."""
     total = np.full(sites, 1e-9)
     for k in range(len(site)):
         total[site[k]] += doubt[k]
     order = _site_by_site(start, site, doubt, total, noise)
-    estimate = np.inf
-    for _ in range(3):
-        estimate = _reinsert(start, site, doubt, total, order)
-    return estimate, order
+    for _ in range(2):
+        _reinsert(start, site, doubt, total, order)
+    return order

@@ -15,8 +15,11 @@ from knapsack.cover import cheapest_cover
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, helper, kernel, vectorized
 
 
-import os
-WEIGHT=float(os.environ.get("WEIGHT",0.1)); PATIENCE=int(os.environ.get("PATIENCE",5))
+_FRESH = 0.1
+"""The weight of the latest subgradient in the direction."""
+_PATIENCE = 5
+
+
 class Classic(NamedTuple):
     """Each customer's links are in ascending order of rate."""
 
@@ -171,10 +174,10 @@ def _usable(c: Classic, sites: Ints) -> Ints:
 @kernel
 def ascend(
     c: Classic, sites: Ints, start: Floats, target: float, enough: float, steps: int, pace: float
-) -> tuple[float, Floats, Floats, float]:
+) -> tuple[float, Floats, Floats]:
     """Raise the bound from the payments `start`, aiming at `target`, until it passes `enough` or stalls.
 
-    Returns the bound, its payments, how often each site was chosen of late, and the pace reached.
+    Returns the bound, its payments, and how often each site was chosen of late.
     """
     m, order, need = _market(c), _usable(c, sites), c.demand.sum()
     pay, best_pay, best = start.copy(), start.copy(), -np.inf
@@ -187,7 +190,7 @@ def ascend(
         for i in range(len(sites)):
             for e in range(c.site_start[i], m.end[i] if chosen[i] else 0):
                 short[m.buyer[e]] -= m.amount[e]
-        weight, norm, agreement = max(WEIGHT, 1 / (step + 1)), 0.0, 0.0
+        weight, norm, agreement = max(_FRESH, 1 / (step + 1)), 0.0, 0.0
         for j in range(len(pay)):
             agreement += short[j] * drift[j] / c.demand[j]
             drift[j] += weight * (short[j] - drift[j])
@@ -201,14 +204,14 @@ def ascend(
                 best_pay[j] = pay[j]
         else:
             failures += 1
-            if failures % PATIENCE == 0:
+            if failures % _PATIENCE == 0:
                 pace *= 0.66
         if best > enough or norm < 1e-12 or pace < 1e-4:
             break
         length = pace * max(target - best, 1e-4 * abs(best)) / norm
         for j in range(len(pay)):
             pay[j] = best_pay[j] + length * drift[j] / c.demand[j]
-    return best, best_pay, often, pace
+    return best, best_pay, often
 
 
 @kernel
@@ -232,3 +235,16 @@ def probe(c: Classic, sites: Ints, value: Floats) -> tuple[Flags, FloatTable]:
             bounds[trial[i], i] = max(best, _choose(c, trial, value, need, order, other))
             trial[i] = FREE
     return chosen, bounds
+
+
+def first_payments(c: Classic, sites: Ints) -> Floats:
+    """Each customer's lowest rate plus one markup for all: the ascent is slowest in that direction."""
+    lowest, usable = c.rate[c.link_start[:-1]], c.capacity > 0
+    markup = float((c.fixed_cost[usable] / c.capacity[usable]).max() + lowest.mean())
+    best, best_pay = -np.inf, lowest
+    for _ in range(60):
+        bound = ascend(c, sites, lowest + markup, 0.0, np.inf, 1, 0.0)[0]
+        if bound < best:
+            break
+        best, best_pay, markup = bound, lowest + markup, markup / 1.6
+    return best_pay

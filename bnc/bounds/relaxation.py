@@ -16,7 +16,8 @@ from bnc.bounds.lagrangian import Classic, appraise, probe
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
 _MOST_LEVELS = 12_000_000
-_MOST_DP_STEPS = 1.5e9
+import os
+_MOST_DP_STEPS = float(os.environ.get('DPS',4e8))
 
 
 class Proof(NamedTuple):
@@ -25,7 +26,6 @@ class Proof(NamedTuple):
     """The site set at which the bound is reached."""
     if_decided: FloatTable
     """[0, i] is the bound with site i closed, and [1, i] with it open."""
-    site_price: Floats
 
 
 class Routing(NamedTuple):
@@ -102,7 +102,7 @@ class Relaxation:
             paid = _least_patterns(network, self.rate, sites, pay, price)
             value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value)
         chosen, bounds = probe(self.classic, sites, value)
-        return Proof(paid + float(bounds.min()), chosen, paid + bounds, price)
+        return Proof(paid + float(bounds.min()), chosen, paid + bounds)
 
 
 def _least_rates(network: Network) -> Floats:

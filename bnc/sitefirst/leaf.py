@@ -1,4 +1,8 @@
-"""A site set with every site decided, solved in instalments of growing effort."""
+"""A site set with every site decided, solved in instalments.
+
+Each instalment takes the core for one target. If that holds no plan, the leaf's bound rises to the
+target and the next one is higher. Targets stay close to the bound, since effort grows steeply with room.
+"""
 
 from __future__ import annotations
 
@@ -7,23 +11,23 @@ from math import inf
 
 import numpy as np
 
-from bnc.bounds.core import Core, CoreTooLargeError, Priced
+from bnc.bounds.core import Core, CoreTooLargeError
+from bnc.bounds.pricing import Priced, limits_within
 from bnc.bounds.relaxation import Relaxation, Routing
 from bnc.direct.branch_and_cut import branch_and_cut
 from bnc.direct.selection import select
 from bnc.heuristics import flows
-from bnc.search.network import OPEN, link_limits, some_levels
+from bnc.search.network import OPEN
 from bnc.search.run import Run
 from bnc.search.scope import Scope
 from knapsack.kernel import Floats, Ints
 
 import os
-FIRST_HEAT = eval(os.environ.get("HEAT","(1 / 25, 1 / 50, 1 / 100)"))
-SWEEPS = int(os.environ.get("SWEEPS",12))
-FIRST_WIDTH = int(os.environ.get("W0",400))
-_WIDEST = int(os.environ.get("WMAX",1_000_000))
-_FIRST_ROOM = 2e-4
-_WIDENING = 2.0
+P=lambda k,v: type(v)(os.environ.get(k,v))
+_HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), P("SW",10)
+_NARROW = P("W0",400)
+_STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000, "cbc": _NARROW}
+"""The width beyond which CBC takes over, by the option `core`."""
 DEBUG=os.environ.get("DEBUG")
 
 
@@ -32,14 +36,14 @@ class Leaf:
     sites: Ints
     site_price: Floats
     base: float
-    """The bound at these prices, from which the room is measured."""
+    """The bound at these prices."""
     bound: float
     """On the plans of this site set that the run has not been offered."""
-    room: float = 0.0
+    target: float = -inf
     core: Core | None = None
-    width: int = 0
-    stalled: bool = False
-    """Whether the load DP has given up."""
+    """The latest core that needed the load DP, in its best order."""
+    width: int = _NARROW
+    by_dp: bool = True
 
 
 class Leaves:
@@ -49,124 +53,145 @@ class Leaves:
         self._run, self._relaxation, self._random = run, relaxation, random
         self._known: dict[bytes, Leaf] = {}
         self._last: Priced | None = None
-        self._room = 0.0
-        self.cores = 0
 
     def at(self, sites: Ints, routing: Routing | None = None) -> Leaf:
         key = np.packbits(sites == OPEN).tobytes()
         if key not in self._known:
-            self._known[key] = self._make(sites, routing or self._relaxation.route(sites == OPEN))
+            leaf = self.fresh(sites, routing)
+            if leaf.bound > self._run.cutoff:
+                return leaf
+            self._known[key] = leaf
         return self._known[key]
 
-    def advance(self, leaf: Leaf) -> None:
-        """Raise the leaf's bound, find a better plan in it, or make the next attempt a stronger one."""
-        run = self._run
-        with run.phase("cores"):
-            if run.options.core != "cbc" and self._relaxation.tabulated and not leaf.stalled:
-                try:
-                    self._by_dp(leaf)
-                except CoreTooLargeError:
-                    leaf.stalled, leaf.core = True, None
-            else:
-                self._by_cbc(leaf)
-
-    def dive(self, leaf: Leaf) -> None:
-        """Look for a very good plan in the leaf, with a narrow load DP."""
-        run = self._run
-        while (
-            self._relaxation.tabulated
-            and leaf.bound <= run.cutoff
-            and not (leaf.stalled or run.should_stop())
-            and (leaf.width <= FIRST_WIDTH or (leaf.core and leaf.core.target < run.cutoff and leaf.width <= 16 * FIRST_WIDTH))
-        ):
-            if run.options.core == "cbc":
-                return
-            self.advance(leaf)
-
-    def priced(self, leaf: Leaf) -> Priced:
-        if self._last is None or self._last.sites is not leaf.sites:
-            self._last = Priced(self._run.problem.network, leaf.sites, leaf.site_price)
-        return self._last
-
-    def _make(self, sites: Ints, routing: Routing | None) -> Leaf:
-        run, network = self._run, self._run.problem.network
-        if routing is None:
+    def fresh(self, sites: Ints, routing: Routing | None = None) -> Leaf:
+        """A leaf on which no work has been done."""
+        run, relaxation, network = self._run, self._relaxation, self._run.problem.network
+        if not (routing := routing or relaxation.route(sites == OPEN)):
             return Leaf(sites, np.zeros(len(sites)), inf, inf)
         if not (run.problem.modular or network.single_source):
             self._count("flow")
             run.offer(routing.flow)
             return Leaf(sites, routing.site_price, routing.cost, inf)
-        bound = self._relaxation.prove(sites, routing.pay).bound if not self._relaxation.exact_rates else routing.cost
-        if bound <= run.cutoff and (run.flow is None or not self._relaxation.tabulated or run.options.core == "cbc"):
+        bound = routing.cost if relaxation.exact_rates else relaxation.prove(sites, routing.pay).bound
+        by_dp = relaxation.tabulated and run.options.core != "cbc"
+        if bound <= run.cutoff and (run.flow is None or not by_dp or routing.cost < 0.998 * run.cost):
             with run.phase("heuristics"):
                 run.offer(flows.improve(network, sites == OPEN, routing.flow, routing.site_price, run.should_stop))
-        price = routing.site_price if self._relaxation.exact_rates else self._relaxation.prove(sites, routing.pay).site_price
-        return Leaf(sites, routing.site_price, bound, bound)
+        return Leaf(sites, routing.site_price, bound, bound, by_dp=by_dp)
 
-    def _next_target(self, leaf: Leaf) -> float:
-        """Little room makes a small core, and an empty one is quickly refuted, so start low and widen."""
-        run, base = self._run, max(leaf.base, self.priced(leaf).bound)
-        first = max(self._room, _FIRST_ROOM * abs(base), 2 * run.problem.step, 1e-3)
-        leaf.room = max(first, _WIDENING * leaf.room, 1.2 * (leaf.bound - base))
-        return run.cutoff if run.cutoff - base < 1.5 * leaf.room else base + leaf.room
+    def advance(self, leaf: Leaf) -> None:
+        """Raise the leaf's bound, find a better plan in it, or make the next attempt a stronger one."""
+        with self._run.phase("cores"):
+            if not leaf.by_dp:
+                self._by_cbc(leaf)
+                return
+            try:
+                self._count("dp")
+                self._by_dp(leaf)
+            except CoreTooLargeError:
+                leaf.by_dp = False
 
-    def _by_dp(self, leaf: Leaf) -> None:
+    def dive(self, leaf: Leaf, effort: int = 1) -> None:
+        """Look for a very good plan, with the load DP no more than `effort` times its least width."""
         run = self._run
-        self._count("dp")
-        if leaf.core is None:
-            self.cores += not leaf.room
-            leaf.core, leaf.width = Core(self.priced(leaf), self._next_target(leaf)), FIRST_WIDTH
-            leaf.core.tighten(FIRST_HEAT, SWEEPS, run.should_stop)
-        else:
-            leaf.core.lower_target(run.cutoff)
-            rounds = int(np.log(leaf.width / FIRST_WIDTH) / np.log(4))
-            leaf.core.tighten((1 / 40, 1 / 80, 1 / 160, 1/320)[:rounds+2], SWEEPS * rounds, run.should_stop)
-        core = leaf.core
-        e=core.reorder(self._random, min(200, leaf.width // FIRST_WIDTH))
-        flow, unexplored, st = core.search(leaf.width, run.should_stop)
-        if run.offer(flow):
-            self._room = max(0.0, run.cost - leaf.base)
-        if DEBUG: print(f"  leaf {run.seconds:.3f} base {leaf.base:.0f} T+{core.target-leaf.base:.1f} b+{core.bound-leaf.base:.1f} un+{unexplored-leaf.base:.1f} ub+{run.cost-leaf.base:.1f} size {core.size} W {leaf.width} est {e:.0e} st {st}")
-        self._conclude(leaf, core.target, unexplored)
-        if leaf.bound > min(core.target, run.cutoff):
-            leaf.core, leaf.width = None, 0
-        else:
-            leaf.stalled = leaf.width >= _WIDEST and run.options.core == "auto"
-            leaf.width = min(4 * leaf.width, 4 * _WIDEST)
-
-    def _by_cbc(self, leaf: Leaf) -> None:
-        run = self._run
-        self._count("cbc")
-        target = run.cutoff
-        if self._relaxation.tabulated:
-            target = target if leaf.core else self._next_target(leaf)
-        leaf.core = None
-        scope = self.scope(leaf, target)
-        bound = inf if scope is None else branch_and_cut(run, scope, select(run.problem, scope), target, whole=False)
-        self._conclude(leaf, target, bound)
+        while leaf.by_dp and leaf.bound <= run.cutoff and leaf.width <= effort * _NARROW and not run.should_stop():
+            self.advance(leaf)
 
     def scope(self, leaf: Leaf, target: float) -> Scope | None:
         """What a model needs in order to hold the leaf's plans up to `target`; None if there are none."""
-        run, network = self._run, self._run.problem.network
         if not self._relaxation.tabulated:
-            rate = np.where(leaf.sites[network.site] == OPEN, self._relaxation.rate + leaf.site_price[network.site], inf)
-            least = np.minimum.reduceat(rate, network.link_start[:-1])
-            base = (network.fixed_cost - leaf.site_price * network.capacity) @ leaf.sites + least @ network.demand
-            if target < base:
-                return None
-            most = (target - base) / np.maximum(rate - least[network.customer], 1e-12)
-            return Scope(leaf.sites, np.minimum(link_limits(network), most + 1e-6).astype(np.int64), leaf.site_price)
-        priced = self.priced(leaf)
+            limits = limits_within(self._run.problem.network, self._relaxation.rate, leaf.sites, leaf.site_price, target)
+            return Scope(leaf.sites, limits, leaf.site_price) if limits.any() else None
+        priced = self._priced(leaf)
+        levels = priced.within(target)
         try:
             core = Core(priced, target)
-            core.tighten(FIRST_HEAT, 2 * SWEEPS, run.should_stop)
+            core.tighten(_HEAT, 3 * _SWEEPS, self._run.should_stop)
         except CoreTooLargeError:
-            return Scope.of_levels(leaf.sites, priced.within(target), leaf.site_price)
-        return None if core.empty else Scope.of_levels(leaf.sites, some_levels(priced.levels, core.levels(priced)), leaf.site_price)
+            return Scope.of_levels(leaf.sites, levels, leaf.site_price)
+        return None if core.empty else Scope.of_levels(leaf.sites, core.levels(levels), leaf.site_price)
 
-    def _conclude(self, leaf: Leaf, target: float, bound: float) -> None:
-        """`bound` holds for the plans up to the target; the others cost more than that."""
-        leaf.bound = max(leaf.bound, min(bound, np.nextafter(target, inf)))
+    def _priced(self, leaf: Leaf) -> Priced:
+        if self._last is None or self._last.sites is not leaf.sites:
+            self._last = Priced(self._run.problem.network, leaf.sites, leaf.site_price)
+        return self._last
+
+    def _widen(self, leaf: Leaf) -> None:
+        """Set the next target: boldly while cores are refuted by their bound, then with care."""
+        run, gained = self._run, max(0.0, leaf.bound - leaf.base)
+        typical = max(float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base), run.problem.step)
+        if leaf.target == -inf:
+            room = 0.01 * (run.problem.step or typical)
+        elif leaf.core is None:
+            room = max(P("G1",0.7) * gained, typical)
+        else:
+            room = max((P("G2",0.3) if leaf.width > _NARROW else P("G3",0.6)) * (leaf.bound - leaf.core.bound), run.problem.step, 0.05 * gained, 0.1 * typical)
+        leaf.target = run.cutoff if run.cutoff - leaf.bound < P("G4",2.0) * room else leaf.bound + room
+
+    def _by_dp(self, leaf: Leaf) -> None:
+        run, core = self._run, leaf.core
+        if core is None or leaf.bound > leaf.target:
+            self._widen(leaf)
+            core = Core(self._priced(leaf), leaf.target)
+            core.tighten(_HEAT, _SWEEPS, run.should_stop)
+            if core.empty:
+                if DEBUG: print(f"  empty {run.seconds:.3f} base {leaf.base:.0f} T+{core.target-leaf.base:.1f}")
+                self._conclude(leaf, inf)
+                return
+            core = core.reordered(self._random) if leaf.core is None else core.ordered_like(leaf.core)
+        core.lower_target(run.cutoff)
+        if leaf.width > _NARROW:
+            stage = max(1, round(np.log(leaf.width / _NARROW) / np.log(5)))
+            core.tighten((1 / 40, 1 / 80, 1 / 160, 1 / 320)[: stage + 1], _SWEEPS * stage, run.should_stop)
+            core, bound = self._best_order(core, _NARROW * stage, min(P("TR",2) * 2**stage, 64))
+            core.lower_target(run.cutoff)
+            if bound <= core.target:
+                bound = max(bound, self._search(core, leaf.width, core.target))
+        else:
+            bound = self._search(core, leaf.width, run.cutoff)
+        if DEBUG: print(f"  leaf {run.seconds:.3f} base {leaf.base:.0f} T+{core.target-leaf.base:.1f} b+{core.bound-leaf.base:.1f} un+{bound-leaf.base:.1f} ub+{run.cost-leaf.base:.1f} size {len(core._level)} W {leaf.width}")
+        leaf.core, leaf.target = core, core.target
+        self._conclude(leaf, bound)
+        if leaf.bound > run.cutoff:
+            leaf.core = None
+        elif leaf.bound <= leaf.target:
+            leaf.by_dp = leaf.width < _STALLS_AT[run.options.core]
+            leaf.width *= P("WG",5)
+
+    def _search(self, core: Core, width: int, dearest: float, give_up: float = -inf) -> float:
+        flow, bound = core.search(width, dearest, self._run.should_stop, give_up)
+        self._run.offer(flow)
+        return bound
+
+    def _best_order(self, core: Core, width: int, tries: int) -> tuple[Core, float]:
+        """The order that proves most at a small width is nearly always the best at a large one too."""
+        run = self._run
+        best, proved = core, self._search(core, width, run.cutoff)
+        for attempt in range(tries):
+            if proved > min(core.target, run.cutoff) or run.should_stop():
+                break
+            core = core.reordered(self._random) if attempt % 2 else core.reversed()
+            if (bound := self._search(core, width, run.cutoff, give_up=proved)) > proved:
+                best, proved = core, bound
+        return best, proved
+
+    def _by_cbc(self, leaf: Leaf) -> None:
+        run, leaf.core = self._run, None
+        self._count("cbc")
+        if self._relaxation.tabulated or P("CW",0):
+            self._widen(leaf)
+        else:
+            leaf.target = run.cutoff
+        scope = self.scope(leaf, leaf.target)
+        if DEBUG: print(f"  cbc {run.seconds:.3f} base {leaf.base:.0f} T+{leaf.target-leaf.base:.1f}", scope and (scope.limits>0).sum())
+        if scope is None:
+            self._conclude(leaf, inf)
+        else:
+            self._conclude(leaf, branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False))
+
+    def _conclude(self, leaf: Leaf, bound: float) -> None:
+        """`bound` holds for the plans up to the target, and the others cost more than that."""
+        leaf.bound = max(leaf.bound, min(bound, float(np.nextafter(leaf.target, inf))))
 
     def _count(self, way: str) -> None:
         cores = self._run.stats["cores"]

@@ -1,0 +1,86 @@
+"""The two methods, and the LP bound, on a prepared run. Importing this loads every Numba kernel."""
+
+from math import inf
+from time import perf_counter
+
+import numpy as np
+
+from bnc.direct.branch_and_cut import branch_and_cut, lp_bound
+from bnc.direct.selection import Selection, check_families, select
+from bnc.errors import InputError
+from bnc.instance import Instance
+from bnc.options import Options
+from bnc.search.infeasibility import evident_reason, searched_reason
+from bnc.search.problem import Problem
+from bnc.search.run import Run
+from bnc.search.scope import Scope
+from bnc.sitefirst.reduction import reduce
+from bnc.sitefirst.search import site_first
+from bnc.sitefirst.tree import Tree
+from separators.gate import MalformedCutError, Tally, name_of
+
+
+def prepare(instance: Instance, options: Options, as_given: bool = False) -> Run:
+    """With `as_given`, and for a user's separators, quantities are not divided by their common factor."""
+    started = perf_counter()
+    divide = not as_given and options.debug_plan is None and all(isinstance(cut, str) for cut in options.cuts)
+    problem = Problem(instance, divide, [options.start] if options.start else [])
+    check_families(problem, options.cuts, options.formulation)
+    run = Run(problem, options, started)
+    if options.start:
+        run.offer(problem.flow(options.start))
+    return run
+
+
+def search(run: Run) -> str | None:
+    """Search until the run stops. Returns the reason if there is no plan."""
+    problem = run.problem
+    if reason := evident_reason(problem):
+        run.raise_bound(inf)
+        return reason
+    if not len(problem.network.demand):
+        run.offer(np.zeros(0, np.int64))
+        run.raise_bound(inf)
+    elif run.options.direct:
+        _direct(run)
+    else:
+        site_first(run)
+    return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
+
+
+def relax(run: Run) -> float:
+    """The LP bound of the whole model."""
+    scope = Scope.whole(run.problem)
+    try:
+        return lp_bound(run, scope, choose(run, scope))
+    except MalformedCutError as error:
+        raise InputError(str(error)) from None
+
+
+def choose(run: Run, scope: Scope) -> Selection:
+    """The model that the options ask for, noted in the run's statistics."""
+    options = run.options
+    selection = select(run.problem, scope, options.cuts, options.formulation, options.levels, options.callback)
+    levels = selection.levels if selection.formulation == "dm+" else None
+    run.stats.update({"method": "direct", "formulation": selection.formulation, "levels": levels})
+    run.stats["callback"] = options.callback
+    run.tallies = {name_of(each): Tally() for each in (*selection.up_front, *selection.on_the_fly)}
+    return selection
+
+
+def _direct(run: Run) -> None:
+    run.stats["method"] = "direct"
+    scope, reducing = Scope.whole(run.problem), run.options.reduce and run.options.debug_plan is None
+    if not reducing:
+        choose(run, scope)  # refuses a model too large before any time is spent
+    tree = Tree(run)
+    tree.find_first_plan()
+    run.raise_bound(min(tree.root.bound, run.cutoff))
+    if reducing:
+        scope = reduce(tree)
+    if run.should_stop():
+        return
+    try:
+        run.raise_bound(branch_and_cut(run, scope, choose(run, scope), run.cutoff, whole=True))
+    except MalformedCutError as error:
+        raise InputError(str(error)) from None

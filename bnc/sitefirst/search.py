@@ -1,0 +1,23 @@
+"""The site-first method, on one process or several."""
+
+from bnc.search.run import Run
+from bnc.sitefirst.tree import Tree
+
+_ALONE_SECONDS = 0.5
+"""Starting workers takes longer than most solves do."""
+
+
+def site_first(run: Run) -> None:
+    run.stats["method"] = "site-first"
+    tree = Tree(run)
+    tree.find_first_plan()
+    tree.push(tree.root)
+    while True:
+        run.raise_bound(tree.bound)
+        if run.should_stop():
+            return
+        if run.options.workers > 1 and run.seconds > _ALONE_SECONDS:
+            from bnc.sitefirst.workers import share_out
+
+            return share_out(tree)
+        tree.step()

@@ -1,0 +1,129 @@
+"""`solve` and `bound`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf, isclose
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from bnc.checker import check
+from bnc.errors import InputError
+from bnc.instance import Instance
+from bnc.options import Options
+from bnc.plan import Plan
+from bnc.result import Bound, Progress, Result, Status
+
+if TYPE_CHECKING:
+    from bnc.options import Cuts
+    from bnc.search.run import Run
+
+
+def solve(
+    instance: Instance,
+    cuts: Cuts = "auto",
+    *,
+    method: str = "auto",
+    core: str = "auto",
+    formulation: str = "auto",
+    levels: str = "demand",
+    callback: str = "cuts",
+    reduce: bool = True,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+    workers: int = 1,
+    start: Plan | None = None,
+    debug_plan: Plan | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Find the cheapest plan and prove it, to a relative 1e-9. docs/reference.md describes the options.
+
+    A time limit, a gap limit and Ctrl-C each give the best plan so far and a true bound. With `method`
+    left at "auto", naming `cuts`, `formulation`, `levels` or `callback` selects the direct method.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "instance"})
+    _check_inputs(instance, options)
+    compile_seconds = load_kernels(progress)
+    from bnc import methods
+
+    run = methods.prepare(instance, options)
+    run.stats["compile_seconds"] = compile_seconds
+    with run.catching_interrupts():
+        reason = methods.search(run)
+        run.report("done")
+        return _result(run, reason)
+
+
+def bound(
+    instance: Instance,
+    cuts: Cuts = "auto",
+    *,
+    formulation: str = "auto",
+    levels: str = "demand",
+    callback: str = "cuts",
+    debug_plan: Plan | None = None,
+) -> Bound:
+    """The LP bound of the unreduced model once no cut is violated; infinite if the LP is infeasible."""
+    options = Options(**{name: value for name, value in locals().items() if name != "instance"})
+    _check_inputs(instance, options)
+    compile_seconds = load_kernels(None)
+    from bnc import methods
+
+    run = methods.prepare(instance, options, as_given=True)
+    value = run.unscaled(methods.relax(run))
+    result = Bound(inf if value is None else value)
+    result.stats = run.final_stats()
+    result.stats["compile_seconds"] = compile_seconds
+    return result
+
+
+def load_kernels(progress: Callable[[Progress], object] | None) -> float:
+    """Load the Numba kernels, or compile them on the first run, and say how long that took."""
+    started = perf_counter()
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            if progress:
+                progress(Progress(0.0, "compiling", None, None))
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        import bnc.methods  # noqa: F401
+    return perf_counter() - started
+
+
+def _check_inputs(instance: Instance, options: Options) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(f"an Instance is needed, not {type(instance).__name__}; bnc.read(path) makes one")
+    for name, plan in (("start", options.start), ("debug_plan", options.debug_plan)):
+        if plan and (violations := check(instance, plan).violations):
+            more = f"; and {len(violations) - 5} more" if len(violations) > 5 else ""
+            raise InputError(f"{name} is not a feasible plan: {'; '.join(violations[:5])}{more}")
+
+
+def _result(run: Run, reason: str | None) -> Result:
+    """No plan leaves the solver without passing the checker, at the cost that the solver claims."""
+    stop, plan, objective, lower = run.stop or "time_limit", None, None, run.user_bound
+    status: Status = "infeasible" if reason else "no_solution"
+    if run.flow is not None:
+        plan = run.problem.plan(run.flow)
+        verdict = check(run.problem.instance, plan)
+        if not (verdict.feasible and isclose(verdict.cost, run.cost / run.problem.scale, rel_tol=1e-10)):
+            raise RuntimeError(f"bug in bnc: its plan of cost {run.unscaled(run.cost)} fails the check: {verdict}")
+        objective = run.unscaled(run.cost)
+        status = "optimal" if stop == "proved" else "feasible"
+    return Result(
+        instance=run.problem.instance,
+        status=status,
+        stop=stop,
+        objective=objective,
+        bound=lower,
+        plan=plan,
+        reason=reason,
+        stats=run.final_stats(),
+        seconds=run.seconds,
+    )
