@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bnc.checker import Check, check
-    from bnc.errors import InputError, InvalidCutError, ModelTooLargeError
+    from bnc.errors import InputError, InputWarning, InvalidCutError, ModelTooLargeError
+    from bnc.experiments.comparison import Comparison, ContradictionError, compare
+    from bnc.formats.plans import read_plan
+    from bnc.formats.reading import read
+    from bnc.formats.writing import write
+    from bnc.generator import generate
     from bnc.instance import Instance, Module
+    from bnc.model_files import write_model
     from bnc.plan import Link, Plan
     from bnc.result import Progress, Result
     from bnc.solving import bound, solve
@@ -14,8 +20,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Check",
+    "Comparison",
+    "ContradictionError",
     "Cut",
     "InputError",
+    "InputWarning",
     "Instance",
     "InvalidCutError",
     "Link",
@@ -28,14 +37,26 @@ __all__ = [
     "Separator",
     "bound",
     "check",
+    "compare",
+    "generate",
+    "read",
+    "read_plan",
     "solve",
+    "write",
+    "write_model",
 ]
 
 # Names load on first use, so that `bnc --help` pays for neither NumPy nor Numba.
 _HOMES = {
     "bnc.checker": ("Check", "check"),
-    "bnc.errors": ("InputError", "InvalidCutError", "ModelTooLargeError"),
+    "bnc.errors": ("InputError", "InputWarning", "InvalidCutError", "ModelTooLargeError"),
+    "bnc.experiments.comparison": ("Comparison", "ContradictionError", "compare"),
+    "bnc.formats.plans": ("read_plan",),
+    "bnc.formats.reading": ("read",),
+    "bnc.formats.writing": ("write",),
+    "bnc.generator": ("generate",),
     "bnc.instance": ("Instance", "Module"),
+    "bnc.model_files": ("write_model",),
     "bnc.plan": ("Link", "Plan"),
     "bnc.result": ("Progress", "Result"),
     "bnc.solving": ("bound", "solve"),

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import fsum, isfinite
 
-import numpy as np
-
 from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
@@ -35,27 +33,24 @@ class Check:
         return self.feasible
 
 
-def check(instance: Instance, plan: Plan) -> Check:
+def check(instance: Instance, plan: Plan | None) -> Check:
     """Check a plan against every rule of an instance, without a solver."""
     if not isinstance(plan, Plan):
         raise InputError(f"check needs a Plan, such as result.plan, not {type(plan).__name__}")
     sites = {site: i for i, site in enumerate(instance.site_ids)}
-    customers = {customer: j for j, customer in enumerate(instance.customer_ids)}
-    keys = instance.link_customer * len(sites) + instance.link_site
-    modules = {module.id: module for module in instance.modules}
     loads = {site: 0.0 for site in plan.open_sites if site in sites}
-    received: dict[str, list[float]] = {customer: [] for customer in customers}
+    received: dict[str, list[float]] = {customer: [] for customer in instance.customer_ids}
     violations = list(_site_faults(instance, plan))
     transport, module_costs, seen = [], [], set()
 
     for link in plan.links:
         name = f"link from {link.site!r} to {link.customer!r}"
-        if link.site not in sites or link.customer not in customers:
+        if link.site not in sites or link.customer not in received:
             violations.append(f"{name}: there is no such {'customer' if link.site in sites else 'site'}")
             continue
-        if (key := customers[link.customer] * len(sites) + sites[link.site]) in seen:
+        if (link.site, link.customer) in seen:
             violations.append(f"{name} is listed twice")
-        seen.add(key)
+        seen.add((link.site, link.customer))
         violations += (f"{name}: {fault}" for fault in _link_faults(instance, link))
         if not isfinite(link.flow) or not (link.flow or any(link.modules.values())):
             continue
@@ -65,17 +60,12 @@ def check(instance: Instance, plan: Plan) -> Check:
                 loads[link.site] += link.flow
             else:
                 violations.append(f"{name}: the site is not open")
-        k = int(np.searchsorted(keys, key))
-        if k == len(keys) or keys[k] != key:
+        if (k := instance.find_link(link.site, link.customer)) is None:
             violations.append(f"{name} is forbidden")
             continue
         transport.append(instance.unit_cost[k] * link.flow)
-        length = 0.0 if instance.link_length is None else instance.link_length[k]
-        module_costs += (
-            count * (modules[module].cost + modules[module].cost_per_distance * length)
-            for module, count in link.modules.items()
-            if module in modules
-        )
+        for module, price in zip(instance.modules, instance.module_prices(k), strict=True):
+            module_costs.append(link.modules.get(module.id, 0) * price)
 
     # Quantities are whole multiples of the unit, so half a unit tells rounding from a real difference.
     half = instance.unit / 2
@@ -92,6 +82,12 @@ def check(instance: Instance, plan: Plan) -> Check:
     site_cost = fsum(instance.fixed_cost[sites[site]] for site in loads)
     loads = {site: float(f"{load:.15g}") for site, load in loads.items()}
     return Check(site_cost, fsum(module_costs), fsum(transport), loads, tuple(violations))
+
+
+def require_feasible(instance: Instance, plan: Plan | None, name: str) -> None:
+    if violations := check(instance, plan).violations:
+        more = [f"... and {len(violations) - 10} more"] * (len(violations) > 10)
+        raise InputError("\n  ".join([f"{name} is not a feasible plan:", *violations[:10], *more]))
 
 
 def _site_faults(instance: Instance, plan: Plan) -> Iterator[str]:

@@ -11,3 +11,7 @@ class ModelTooLargeError(InputError):
 
 class InvalidCutError(RuntimeError):
     """A cut removes the plan given as `debug_plan`."""
+
+
+class InputWarning(UserWarning):
+    """Part of a file was left out, or read on an assumption."""

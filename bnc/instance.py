@@ -7,13 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bnc import geometry, validation
 from bnc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_TOTAL_DEMAND = 1e12
 _STATUSES = (None, "open", "closed")
@@ -82,10 +85,9 @@ class Instance:
         matrix = np.array(unit_cost, dtype=object)
         if matrix.ndim != 2:
             raise InputError("unit_cost must be a matrix, with a row for each site and a column a customer")
-        matrix = validation.numbers(
-            "unit_cost", np.where(np.equal(matrix, np.array(None)), np.inf, matrix), matrix.shape
-        )
-        customer, site = np.nonzero(matrix.T != np.inf)
+        matrix[np.equal(matrix, np.array(None))] = np.inf
+        matrix = validation.numbers("unit_cost", matrix, matrix.shape)
+        customer, site = np.nonzero(~np.isposinf(matrix.T))
         if distance is not None:
             distance = validation.numbers("distance", distance, matrix.shape)[site, customer]
         made: dict[str, Any] = {
@@ -102,6 +104,37 @@ class Instance:
             raise InputError(f"unit_cost has shape {matrix.shape}, which does not match the ids given")
         return instance
 
+    @staticmethod
+    def from_tables(sites: Any, customers: Any, modules: Any = None, links: Any = None, **options: Any) -> Instance:
+        """From data frames, or paths of CSV or XLSX files. The options are those of `bnc.read`.
+
+        Without `links`, every pair is linked and distances come from the coordinates. A frame of
+        `settings` is taken too, so that `from_tables(**instance.to_frames())` gives the instance back.
+        """
+        from bnc.formats.reading import read_any
+
+        tables = {"sites": sites, "customers": customers, "modules": modules, "links": links}
+        tables |= {kind: options.pop(kind, None) for kind in ("distances", "settings")}
+        return read_any(None, tables, options)
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """Data frames of the sites, customers, modules, links and settings."""
+        from bnc.formats.records import instance_sheets
+        from bnc.formats.tables.frames import to_frames
+
+        return to_frames(instance_sheets(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance {self.name!r}: {len(self.site_ids):,} sites, {len(self.customer_ids):,} customers, "
+            f"{len(self.link_site):,} links, {len(self.modules)} module types>"
+        )
+
+    def _repr_html_(self) -> str:
+        from bnc.reports.html import instance_view
+
+        return instance_view(self)
+
     def replace(self, **changes: Any) -> Instance:
         """A copy with other values. A site's or customer's field also takes a mapping from ids to values."""
         for field, ids in [
@@ -116,12 +149,7 @@ class Instance:
         return dataclasses.replace(self, **_known(changes))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and all(
-            np.array_equal(mine, theirs)
-            if isinstance(mine, np.ndarray)
-            else mine is theirs or (not isinstance(theirs, np.ndarray) and mine == theirs)
-            for mine, theirs in zip(self._values(), other._values(), strict=True)
-        )
+        return isinstance(other, Instance) and all(map(_same, self._values(), other._values()))
 
     def __hash__(self) -> int:
         return hash((self.name, self.site_ids, self.customer_ids))
@@ -133,6 +161,24 @@ class Instance:
             return self.distance
         ends = self.site_xy[self.link_site], self.customer_xy[self.link_customer]
         return validation.frozen(geometry.distances(*ends, self.geographic))
+
+    def find_link(self, site: str, customer: str) -> int | None:
+        """The position of the link between two ids, or None if there is none."""
+        sites, customers, keys = self._index
+        if site not in sites or customer not in customers:
+            return None
+        k = int(keys.searchsorted(key := customers[customer] * len(sites) + sites[site]))
+        return k if k < len(keys) and keys[k] == key else None
+
+    def module_prices(self, link: int) -> list[float]:
+        """What one module of each type costs on the link at this position."""
+        length = 0.0 if self.link_length is None else float(self.link_length[link])
+        return [module.cost + module.cost_per_distance * length for module in self.modules]
+
+    @cached_property
+    def _index(self) -> tuple[dict[str, int], dict[str, int], NDArray[np.int64]]:
+        sites, customers = ({text: k for k, text in enumerate(ids)} for ids in (self.site_ids, self.customer_ids))
+        return sites, customers, self.link_customer * len(sites) + self.link_site
 
     def _values(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]
@@ -234,6 +280,10 @@ class Instance:
                 f"{name(int(slope.argmax()))} has a cost_per_distance, but there are no distances or coordinates"
             )
         self._set(modules=tuple(map(Module, ids, capacity.tolist(), cost.tolist(), slope.tolist())))
+
+
+def _same(a: Any, b: Any) -> bool:
+    return np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else a == b
 
 
 def _module(position: int, given: Any) -> Module:

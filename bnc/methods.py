@@ -5,7 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
-from bnc.direct.branch_and_cut import branch_and_cut, lp_bound
+from bnc.direct.branch_and_cut import branch_and_cut, build, lp_bound
+from bnc.direct.formulation import Formulation
+from bnc.direct.program import Program
 from bnc.direct.selection import Selection, check_families, select
 from bnc.errors import InputError
 from bnc.instance import Instance
@@ -52,12 +54,17 @@ def relax(run: Run) -> float:
     """The LP bound of the whole model."""
     scope = Scope.whole(run.problem)
     try:
-        return lp_bound(run, scope, choose(run, scope))
+        return lp_bound(run, scope, _choose(run, scope))
     except MalformedCutError as error:
         raise InputError(str(error)) from None
 
 
-def choose(run: Run, scope: Scope) -> Selection:
+def static_model(run: Run) -> tuple[Formulation, Program]:
+    scope = Scope.whole(run.problem)
+    return build(run, scope, _choose(run, scope))[:2]
+
+
+def _choose(run: Run, scope: Scope) -> Selection:
     """The model that the options ask for, noted in the run's statistics."""
     options = run.options
     selection = select(run.problem, scope, options.cuts, options.formulation, options.levels, options.callback)
@@ -72,7 +79,7 @@ def _direct(run: Run) -> None:
     run.stats["method"] = "direct"
     scope, reducing = Scope.whole(run.problem), run.options.reduce and run.options.debug_plan is None
     if not reducing:
-        choose(run, scope)  # refuses a model too large before any time is spent
+        _choose(run, scope)  # refuses a model too large before any time is spent
     tree = Tree(run)
     tree.find_first_plan()
     run.raise_bound(min(tree.root.bound, run.cutoff))
@@ -81,6 +88,6 @@ def _direct(run: Run) -> None:
     if run.should_stop():
         return
     try:
-        run.raise_bound(branch_and_cut(run, scope, choose(run, scope), run.cutoff, whole=True))
+        run.raise_bound(branch_and_cut(run, scope, _choose(run, scope), run.cutoff, whole=True))
     except MalformedCutError as error:
         raise InputError(str(error)) from None

@@ -23,3 +23,6 @@ class Plan:
 
     def __post_init__(self) -> None:
         vars(self).update(open_sites=tuple(self.open_sites), links=tuple(self.links))
+
+    def __repr__(self) -> str:
+        return f"<Plan: open sites {', '.join(map(repr, self.open_sites)) or 'none'}; {len(self.links)} links>"

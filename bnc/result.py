@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from bnc.instance import Instance
 from bnc.plan import Plan
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import networkx as nx
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 RESULT_FORMAT = 1
 
@@ -53,6 +60,13 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return (objective - bound) / objective if objective > bound else 0.0
 
 
+def plan_fields(plan: Plan | None) -> dict[str, Any]:
+    if plan is None:
+        return {"open_sites": None, "links": None}
+    links = [vars(link) | {"modules": dict(link.modules)} for link in plan.links]
+    return {"open_sites": list(plan.open_sites), "links": links}
+
+
 @dataclass(frozen=True)
 class Progress:
     """A snapshot for the `progress` callable of `solve`."""
@@ -88,7 +102,6 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result JSON, as plain data."""
-        plan = self.plan
         return {
             "format": RESULT_FORMAT,
             "status": self.status,
@@ -98,10 +111,50 @@ class Result:
             "bound": self.bound,
             "gap": self.gap,
             "seconds": self.seconds,
-            "open_sites": None if plan is None else list(plan.open_sites),
-            "links": None if plan is None else [vars(k) | {"modules": dict(k.modules)} for k in plan.links],
+            **plan_fields(self.plan),
             "stats": self.stats,
         }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write .json, .xlsx, .csv (the links), .geojson or .html, by the extension."""
+        from bnc.reports.exports import save
+
+        save(self, path)
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """Data frames: `summary`, `sites`, `links`, and the `modules` to buy."""
+        from bnc.formats.tables.frames import to_frames
+        from bnc.reports.account import Account
+
+        return to_frames(Account.of(self).sheets())
+
+    def to_graph(self) -> nx.DiGraph:
+        """The plan, with nodes ("site", id) and ("customer", id), and an edge for each link in use."""
+        from bnc.reports.account import Account
+        from bnc.reports.graph import plan_graph
+
+        return plan_graph(Account.of(self))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the plan with Matplotlib."""
+        from bnc.reports.account import Account
+        from bnc.reports.plot import plot_plan
+
+        return plot_plan(Account.of(self), ax)
+
+    def __repr__(self) -> str:
+        if self.plan is None:
+            return f"<Result {self.status}: {self.reason or f'stopped by {self.stop}'}>"
+        return (
+            f"<Result {self.status}: cost {self.objective:,.12g}, gap {self.gap or 0:.3%}, "
+            f"{len(self.plan.open_sites)} open sites, {self.seconds:.2f} s>"
+        )
+
+    def _repr_html_(self) -> str:
+        from bnc.reports.account import Account
+        from bnc.reports.html import result_view
+
+        return result_view(Account.of(self))
 
 
 class Bound(float):

@@ -7,7 +7,7 @@ from math import inf, isclose
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from bnc.checker import check
+from bnc.checker import check, require_feasible
 from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.options import Options
@@ -100,9 +100,8 @@ def _check_inputs(instance: Instance, options: Options) -> None:
     if not isinstance(instance, Instance):
         raise InputError(f"an Instance is needed, not {type(instance).__name__}; bnc.read(path) makes one")
     for name, plan in (("start", options.start), ("debug_plan", options.debug_plan)):
-        if plan and (violations := check(instance, plan).violations):
-            more = f"; and {len(violations) - 5} more" if len(violations) > 5 else ""
-            raise InputError(f"{name} is not a feasible plan: {'; '.join(violations[:5])}{more}")
+        if plan:
+            require_feasible(instance, plan, name)
 
 
 def _result(run: Run, reason: str | None) -> Result:

@@ -21,8 +21,8 @@ from knapsack.order import customer_order
 from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
 
 _MOST_CELLS = 20_000_000
-_MOST_WORK = 1e9
-"""Table entries times levels, for one sweep: about a second."""
+_MOST_WORK = 3e8
+"""Table entries times levels, for one sweep: a fraction of a second."""
 _WORK_BETWEEN_POLLS = 3e7
 _STRIDE = 1.3
 

@@ -1,10 +1,15 @@
 """The command line. Commands import what they need when they run, which keeps `--help` quick."""
 
+import warnings
 from typing import Any
 
 import click
 
-from bnc.errors import InputError, InvalidCutError
+from bnc.cli.files import convert, generate
+from bnc.cli.plans import check, report
+from bnc.cli.research import compare, profile
+from bnc.cli.solving import bound, solve
+from bnc.errors import InputError, InputWarning, InvalidCutError
 
 
 class _BadInput(click.ClickException):
@@ -12,17 +17,26 @@ class _BadInput(click.ClickException):
 
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except InputError as error:
-            raise _BadInput(str(error)) from None
-        except InvalidCutError as error:
-            raise click.ClickException(str(error)) from None
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                raise _BadInput(str(error)) from None
+            except InvalidCutError as error:
+                raise click.ClickException(str(error)) from None
+            except MemoryError:
+                raise _BadInput("out of memory; the instance is too large for this machine") from None
 
 
 @click.group(
-    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    cls=_Commands,
+    commands=[solve, bound, check, report, convert, generate, compare, profile],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="bnc-location")
 def main() -> None:

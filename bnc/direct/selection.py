@@ -20,7 +20,7 @@ _PRESETS = {"none": (), "paper": ("floor", "ceil", "site-count", "flow-link", "m
 # What `auto` takes, and of that what goes into the model up front; see docs/experiments.md.
 _AUTO = {"dm+": ("site-count", "use-link", "cost", "ceil"), "m": ("site-count", "flow-link", "module", "cost")}
 _AUTO_UP_FRONT = ("site-count", "cost")
-_MOST_AUTO_COLUMNS = 300_000
+_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
 _LONGEST_ROUNDING = 10_000_000
 # CBC's peak, measured: it holds several copies of the matrix.
 _BYTES_PER_COLUMN, _BYTES_PER_ENTRY = 2500, 250
@@ -47,7 +47,7 @@ def select(
         candidates = [formulation]
     elif levels != "demand" or any("m" not in FAMILIES[cut].formulations for cut in _names(cuts)):
         candidates = ["dm+"]
-    elif problem.modular and (tuple(cuts) != ("auto",) or _columns(problem, scope, "dm+", levels) <= _MOST_AUTO_COLUMNS):
+    elif problem.modular and (tuple(cuts) != ("auto",) or callback != "cuts" or _few_levels(problem, scope)):
         candidates = ["dm+", "m"]
     else:
         candidates = ["m"]
@@ -94,6 +94,11 @@ def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> f
     if scope.levels:
         return len(scope.levels.quantity)
     return float(level_counts(problem.network, level_limits(problem, scope, levels)).sum(dtype=float))
+
+
+def _few_levels(problem: Problem, scope: Scope) -> bool:
+    columns = _columns(problem, scope, "dm+", "demand")
+    return columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
 
 
 def _refusal(problem: Problem, scope: Scope, selection: Selection) -> str | None:

@@ -178,10 +178,12 @@ class Leaves:
     def _by_cbc(self, leaf: Leaf) -> None:
         run, leaf.core = self._run, None
         self._count("cbc")
-        if self._relaxation.tabulated or P("CW",0):
-            self._widen(leaf)
-        else:
+        if leaf.width > _NARROW:
             leaf.target = run.cutoff
+        else:
+            # CBC starts afresh each time, so it takes fewer and longer strides than the load DP.
+            room = max(2 * (leaf.bound - leaf.base), min(run.cutoff - leaf.base, 2e-3 * abs(leaf.base)) / 6, 1e-3)
+            leaf.target = run.cutoff if run.cutoff - leaf.base < 1.5 * room or leaf.target > -inf and leaf.bound <= leaf.target else leaf.base + room
         scope = self.scope(leaf, leaf.target)
         if DEBUG: print(f"  cbc {run.seconds:.3f} base {leaf.base:.0f} T+{leaf.target-leaf.base:.1f}", scope and (scope.limits>0).sum())
         if scope is None:

@@ -1,0 +1,155 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bnc.choices import CHOICES, FAMILIES, FORMATS, KILOMETRES, PRESETS
+from bnc.errors import InputError
+
+if TYPE_CHECKING:
+    from bnc.instance import Instance
+
+Values = dict[str, Any]
+"""A command's options by name. Each helper here takes out the ones that it uses."""
+
+PATH = click.Path(path_type=Path, readable=False)
+_TABLES = ("sites", "customers", "modules", "links")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _choice(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(f"--{name}", type=click.Choice(CHOICES[name], case_sensitive=False), help=text)
+
+
+def _number(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(name, type=float, metavar="NUMBER", help=text)
+
+
+_READING: dict[str, Callable[[Any], Any]] = {
+    "format": click.option("--format", type=click.Choice(FORMATS), help="The input's format, if it is not recognised."),
+    "single_source": click.option("--single-source/--split", default=None, help="Serve each customer from one site, or not."),
+    "max_sites": click.option("--max-sites", type=click.IntRange(0), metavar="N", help="Open at most this many sites."),
+    "capacity": _number("--capacity", "Give every site this capacity."),
+    "fixed_cost": _number("--fixed-cost", "Give every site this opening cost."),
+    "cost_per_distance": _number("--cost-per-distance", "Make unit costs: this times the distance."),
+    "max_distance": _number("--max-distance", "Forbid longer links."),
+    "distance_unit": click.option("--distance-unit", type=click.Choice(list(KILOMETRES)), help="Of distances from lon and lat [km]."),
+    "unit": _number("--unit", "Quantities are multiples of this, such as 0.5."),
+    "column": click.option("--column", multiple=True, metavar="TABLE.FIELD=HEADER", help="Say which column holds a field."),
+    "decimal": click.option("--decimal", type=click.Choice(["point", "comma", ".", ","]), metavar="point|comma", help="Settles 1.234 and 1,234."),
+    "encoding": click.option("--encoding", metavar="NAME", help="Of text that is not UTF-8, such as cp1250."),
+}
+reading_options = _together(*_READING.values())
+instance_options = _together(
+    *(click.option(f"--{kind}", type=PATH, metavar="FILE", help=f"The table of {kind}, as CSV or XLSX.") for kind in _TABLES),
+    reading_options,
+)
+cuts_option = click.option("--cuts", metavar="LIST", help=f"{', '.join(PRESETS)}; or any of 21 to 25, {', '.join(FAMILIES)}.")
+formulation_options = _together(
+    _choice("formulation", "The discretized model, or the compact one."),
+    _choice("levels", "How far q runs in (DM+)."),
+)
+callback_option = _choice("callback", "Separate on the fly, on both of CBC's hooks, or add all rows up front.")
+debug_option = click.option("--debug-plan", type=PATH, metavar="PLAN", help="Stop at the first cut that removes this plan.")
+method_options = _together(
+    _choice("method", "With auto, naming cuts or a model selects direct."),
+    _choice("core", "How site-first solves a site set."),
+    click.option("--reduce/--no-reduce", default=None, help="In the direct method, first drop what cannot beat a good plan."),
+)
+solve_options = _together(
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Then return the best plan and a bound."),
+    click.option("--gap", type=float, metavar="FRACTION", help="Stop within this of the optimum: 0.01 is 1 %."),
+    click.option("--start", type=PATH, metavar="PLAN", help="Start from a saved plan."),
+    click.option("--workers", type=int, metavar="N", help="Processes for the site-first method."),
+    click.option("--seed", type=int, metavar="N", help="Varies the search, not the optimum."),
+    cuts_option,
+    method_options,
+    formulation_options,
+    callback_option,
+    debug_option,
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document, and nothing else.")
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+
+
+def take_reading(values: Values) -> Values:
+    options = {name: values.pop(name) for name in _READING}
+    if bad := next((text for text in options["column"] if "=" not in text), None):
+        raise InputError(f"--column {bad}: write it as table.field=Header, such as sites.id=NAME")
+    pairs = (text.split("=", 1) for text in options.pop("column"))
+    options["columns"] = {field.strip().lower(): header for field, header in pairs}
+    options["decimal"] = {"point": ".", "comma": ","}.get(options["decimal"], options["decimal"])
+    return options
+
+
+def take_instance(path: Path | None, values: Values, outputs: Iterable[Path] = ()) -> Instance:
+    """Also reads the plans that options name, and refuses `outputs` that would replace an input."""
+    from bnc.formats.reading import read_any
+
+    tables, options = {kind: values.pop(kind) for kind in _TABLES}, take_reading(values)
+    if path is None and not (tables["sites"] and tables["customers"]):
+        raise click.UsageError("Give an INSTANCE file or folder, or --sites and --customers.")
+    instance = read_any(path, tables, options)
+    inputs = [file.resolve() for file in (path, *tables.values()) if file]
+    if path and path.is_dir():
+        inputs += [(path / f"{kind}.csv").resolve() for kind in (*_TABLES, "distances", "settings")]
+    for output in outputs:
+        if {output.resolve(), *((output / f"{kind}.csv").resolve() for kind in _TABLES)}.intersection(inputs):
+            raise InputError(f"{output}: this would replace the input; choose another name")
+    for name in ("start", "debug_plan"):
+        if file := values.get(name):
+            from bnc.checker import require_feasible
+            from bnc.formats.plans import read_plan
+
+            values[name] = read_plan(file, instance, decimal=options["decimal"], encoding=options["encoding"])
+            require_feasible(instance, values[name], str(file))
+    return instance
+
+
+def split_paths(paths: tuple[Path, ...], last: str) -> tuple[Path | None, Path]:
+    """[INSTANCE] and one more, since the tables may come as options."""
+    if len(paths) not in (1, 2) or (len(paths) == 1 and not click.get_current_context().params["sites"]):
+        raise click.UsageError(f"Give INSTANCE and {last}.")
+    return paths[0] if len(paths) == 2 else None, paths[-1]
+
+
+def given(values: Values) -> Values:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@contextmanager
+def progress_line(quiet: bool) -> Iterator[Any]:
+    """The `progress` option for `solve`."""
+    if quiet:
+        yield None
+        return
+    from bnc.reports.terminal import ProgressLine
+
+    with ProgressLine().shown() as line:
+        yield line
+
+
+def announce_compilation(quiet: bool = False) -> None:
+    from bnc.solving import load_kernels
+
+    with progress_line(quiet) as progress:
+        load_kernels(progress)
+
+
+def print_json(document: Any) -> None:
+    click.echo(json.dumps(document, indent=1, allow_nan=False))

@@ -1,0 +1,77 @@
+"""`bnc solve` and `bnc bound`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import bnc
+from bnc.cli import common
+from bnc.errors import InputError
+
+
+@click.command()
+@click.argument("instance", required=False, type=common.PATH)
+@click.option("--out", "-o", multiple=True, type=common.PATH, metavar="FILE", help="Save as .json, .xlsx, .csv, .geojson or .html; repeatable.")
+@common.solve_options
+@common.instance_options
+@common.json_option
+@common.quiet_option
+def solve(instance: Path | None, out: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) -> None:
+    """Find the cheapest plan, and prove it.
+
+    INSTANCE is a JSON file, an XLSX workbook, a folder of CSV files or a benchmark file. Ctrl-C stops
+    with the best plan so far. Exit status: 0 with a plan, 1 without, 2 for bad input.
+    """
+    from bnc.reports import exports, terminal
+    from bnc.reports.account import Account
+
+    network = common.take_instance(instance, values, out)
+    for path in out:
+        exports.check_target(path, network)
+    with common.progress_line(quiet) as progress:
+        result = bnc.solve(network, progress=progress, **common.given(values))
+    account, failures = Account.of(result), []
+    for path in out:
+        try:
+            exports.export(account, path)
+        except InputError as error:
+            failures.append(str(error))
+    if as_json:
+        common.print_json(account.claims)
+    else:
+        terminal.print_summary(account)
+    if failures and result.plan:
+        raise InputError("\n".join(failures))
+    for failure in failures:
+        click.echo(f"Warning: {failure}", err=True)
+    raise SystemExit(0 if result.plan else 1)
+
+
+@click.command()
+@click.argument("instance", required=False, type=common.PATH)
+@common.cuts_option
+@common.formulation_options
+@common.callback_option
+@common.debug_option
+@common.instance_options
+@common.json_option
+@common.quiet_option
+def bound(instance: Path | None, as_json: bool, quiet: bool, **values: Any) -> None:
+    """The LP bound, once no cut is violated."""
+    from bnc.reports.terminal import print_facts, print_table
+    from bnc.reports.wording import number
+
+    network = common.take_instance(instance, values)
+    common.announce_compilation(quiet)
+    value = bnc.bound(network, **common.given(values))
+    stats, feasible = value.stats, value < float("inf")
+    if as_json:
+        common.print_json({"format": 1, "bound": float(value) if feasible else None, "stats": stats})
+    else:
+        model = f"({str(stats['formulation']).upper()}), {stats['columns']:,} columns, {stats['rows']:,} rows"
+        print_facts([("Bound", number(value) if feasible else "none: the LP is infeasible"), ("Model", model)])
+        rows = [[name, *(f"{t[key]:,}" for key in ("calls", "found", "added")), f"{t['seconds']:.4f}"] for name, t in stats["cuts"].items()]  # type: ignore[literal-required]
+        if rows:
+            print_table(["Family", "Calls", "Found", "Added", "Seconds"], rows)
+    raise SystemExit(0 if feasible else 1)

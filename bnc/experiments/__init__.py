@@ -1,0 +1,1 @@
+"""The research bench: comparisons of strategies, and profiles of a run."""

@@ -1,0 +1,207 @@
+"""Instance JSON, in and out."""
+
+import json
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
+
+from bnc.formats.coordinates import AXES, Axes, coordinate_fields
+from bnc.formats.draft import Draft, ReadOptions, flag
+from bnc.formats.faults import Faults, shown
+from bnc.formats.json_document import Count, Number, Record, load, place
+from bnc.formats.records import link_records, place_records
+from bnc.instance import Instance, Module
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("should not be empty")
+    return text
+
+
+_Id = Annotated[str, AfterValidator(_not_blank)]
+_Amount = Annotated[Number, Field(ge=0)]
+
+
+class _Place(Record):
+    id: _Id
+    x: Number | None = None
+    y: Number | None = None
+    lon: Number | None = None
+    lat: Number | None = None
+
+
+class _Site(_Place):
+    capacity: _Amount | None = None
+    fixed_cost: _Amount | None = None
+    status: Literal["open", "closed"] | None = None
+
+
+class _Customer(_Place):
+    demand: _Amount
+
+
+class _Module(Record):
+    id: _Id
+    capacity: Annotated[Number, Field(gt=0)]
+    cost: _Amount
+    cost_per_distance: _Amount | None = None
+
+
+class _Link(Record):
+    site: _Id
+    customer: _Id
+    unit_cost: _Amount | None = None
+    distance: _Amount | None = None
+
+
+class _Document(Record):
+    format: Annotated[Count, Field(ge=1)] = 1
+    name: str | None = None
+    sites: Annotated[list[_Site], Field(min_length=1)]
+    customers: Annotated[list[_Customer], Field(min_length=1)]
+    modules: list[_Module] | None = None
+    unit_cost: list[list[_Amount | None]] | None = None
+    distance: list[list[_Amount | None]] | None = None
+    links: list[_Link] | None = None
+    max_sites: Annotated[Count, Field(ge=0)] | None = None
+    single_source: bool | None = None
+    unit: Annotated[Number, Field(ge=1e-15)] | None = None
+
+
+def read_json(text: str, path: Path, options: ReadOptions) -> Draft:
+    faults = Faults()
+    reader = _Reader(load(text, path, _Document, faults), path, options, faults)
+    fields = reader.fields()
+    faults.report()
+    return Draft(str(path), fields)
+
+
+def json_text(instance: Instance) -> str:
+    """With matrices if at least half of all pairs are linked, else with a list of links."""
+    sites, customers = place_records(instance)
+    document: dict[str, Any] = {"format": _Document.newest_format, "name": instance.name}
+    optional = {"max_sites": None, "single_source": False, "unit": 1}
+    document |= {key: getattr(instance, key) for key, usual in optional.items() if getattr(instance, key) != usual}
+    document["sites"] = [{key: value for key, value in site.items() if value is not None} for site in sites]
+    document |= {"customers": customers, "modules": [module._asdict() for module in instance.modules]}
+    if 2 * len(instance.link_site) < len(sites) * len(customers):
+        document["links"] = link_records(instance)
+    else:
+        for key in ("unit_cost", "distance"):
+            if (values := getattr(instance, key)) is not None:
+                matrix = np.full((len(sites), len(customers)), None)
+                matrix[instance.link_site, instance.link_customer] = values
+                document[key] = matrix.tolist()
+
+    def lines(value: Any) -> str:
+        dump = partial(json.dumps, ensure_ascii=False)
+        return "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]" if isinstance(value, list) and value else dump(value)
+
+    return "{\n" + ",\n".join(f' "{key}": {lines(value)}' for key, value in document.items()) + "\n}\n"
+
+
+class _Reader:
+    """The checks that span several values of a document."""
+
+    def __init__(self, document: _Document, path: Path, options: ReadOptions, faults: Faults) -> None:
+        self._document, self._path, self._options, self._faults = document, path, options, faults
+        self._unit = options.unit or document.unit or 1.0
+
+    def fields(self) -> dict[str, Any]:
+        document, options = self._document, self._options
+        sites, customers = self._ids("sites"), self._ids("customers")
+        self._ids("modules")
+        self._column("modules", "capacity", self._unit)
+        modules = [Module(m.id, m.capacity, m.cost, m.cost_per_distance or 0.0) for m in document.modules or ()]
+        fields = {
+            "name": self._path.stem if document.name is None else document.name,
+            "site_ids": sites,
+            "customer_ids": customers,
+            "status": [site.status for site in document.sites],
+            "demand": self._column("customers", "demand", self._unit),
+            "modules": modules,
+            "max_sites": document.max_sites,
+            "single_source": bool(document.single_source),
+            "unit": self._unit,
+        }
+        for key, unit in (("capacity", self._unit), ("fixed_cost", None)):
+            if getattr(options, key) is None:
+                fields[key] = self._column("sites", key, unit, f"; {flag(key)} sets it for all sites")
+        fields |= self._matrices() if document.links is None else self._links(document.links, sites, customers)
+        by_distance = any(m.cost_per_distance for m in modules) or (options.cost_per_distance, options.max_distance) != (None, None)
+        needed = fields.get("distance") is None and (by_distance or "link_site" not in fields)
+        return fields | coordinate_fields(self._axes("sites"), self._axes("customers"), needed, self._faults)
+
+    def _values(self, table: str, key: str) -> NDArray[np.float64]:
+        return np.array([getattr(record, key) for record in getattr(self._document, table) or ()], float)
+
+    def _column(self, table: str, key: str, unit: float | None = None, hint: str = "") -> NDArray[np.float64]:
+        values = self._values(table, key)
+
+        def where(k: int) -> str:
+            return place(self._path, table, k, key)
+
+        self._faults.add_each(np.isnan(values), where, lambda k: f"the value is missing{hint}")
+        self._faults.amounts(values, where, unit)
+        return values
+
+    def _ids(self, table: str) -> list[str]:
+        ids = [record.id for record in getattr(self._document, table) or ()]
+        self._faults.unique(ids, lambda k: place(self._path, table, k, "id"), lambda k: shown(ids[k]))
+        return ids
+
+    def _axes(self, table: str) -> Axes:
+        return {axis: self._values(table, axis) for axis in AXES}, lambda axis, k: place(self._path, table, k, axis)
+
+    def _links(self, links: Sequence[_Link], sites: list[str], customers: list[str]) -> dict[str, Any]:
+        faults, path = self._faults, self._path
+        for key in ("unit_cost", "distance"):
+            if getattr(self._document, key) is not None:
+                faults.add(place(path, key), "give either the matrices or `links`, not both")
+        known = {"site": {id: k for k, id in enumerate(sites)}, "customer": {id: k for k, id in enumerate(customers)}}
+        fields = {}
+        for end, other in (("site", "customer"), ("customer", "site")):
+            ids = [getattr(link, end) for link in links]
+            where = partial(lambda end, k: place(path, "links", k, end), end)
+            fields[f"link_{end}"] = faults.positions(ids, end, known[end], known[other], where)
+        pairs = [(link.site, link.customer) for link in links]
+        faults.unique(pairs, lambda k: place(path, "links", k), lambda k: f"the link {shown(pairs[k])}")
+        if self._options.cost_per_distance is None:
+            fields["unit_cost"] = self._column("links", "unit_cost", hint="; leave a link out to forbid it")
+        if any(link.distance is not None for link in links):
+            fields["distance"] = self._column("links", "distance")
+        return fields
+
+    def _matrices(self) -> dict[str, Any]:
+        cost, distance = self._matrix("unit_cost"), self._matrix("distance")
+        if (given := distance if cost is None else cost) is None:
+            return {}
+        customer, site = np.nonzero(~np.isnan(given.T))
+        fields = {"link_site": site, "link_customer": customer}
+        for key, matrix in (("unit_cost", cost), ("distance", distance)):
+            if matrix is not None:
+                where = partial(lambda key, k: place(self._path, key, int(site[k]), int(customer[k])), key)
+                fields[key] = values = matrix[site, customer]
+                self._faults.add_each(np.isnan(values), where, lambda k: "null, but the link has a unit cost")
+                self._faults.amounts(values, where)
+        return fields
+
+    def _matrix(self, key: str) -> NDArray[np.float64] | None:
+        rows, sites, customers = getattr(self._document, key), len(self._document.sites), len(self._document.customers)
+        if rows is None:
+            return None
+        if len(rows) != sites:
+            hint = "; the matrix is site by customer, so is it transposed?" * (len(rows) == customers)
+            self._faults.add(place(self._path, key), f"{len(rows)} rows, but there are {sites} sites{hint}")
+            return None
+        ragged = np.array([len(row) != customers for row in rows])
+        self._faults.add_each(
+            ragged, lambda i: place(self._path, key, i), lambda i: f"{len(rows[i])} values, but there are {customers} customers"
+        )
+        return None if ragged.any() else np.array(rows, float)

@@ -1,0 +1,143 @@
+"""Saved plans: the result JSON, and the tables of a plan, which a user may have edited."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from bnc.errors import InputError
+from bnc.formats.draft import ReadOptions
+from bnc.formats.faults import Faults, shown, warn
+from bnc.formats.files import PathLike, decode, read_bytes
+from bnc.formats.json_document import Count, Number, Record, load
+from bnc.formats.tables.assembly import NO, YES
+from bnc.formats.tables.csv_file import read_csv
+from bnc.formats.tables.grid import Grid, as_text, tidy
+from bnc.formats.tables.schema import key
+from bnc.formats.tables.table import Table, header_keys
+from bnc.formats.tables.workbook import Workbook, is_workbook
+from bnc.instance import Instance
+from bnc.plan import Link, Plan
+from bnc.result import RESULT_FORMAT, Status, Stop
+
+MODULE_PREFIX = "modules: "
+"""Before a module's id, in the header of its counts."""
+
+
+class _Link(Record):
+    site: str
+    customer: str
+    flow: Number
+    modules: dict[str, Count] = Field(default_factory=dict)
+
+
+class _Cuts(Record, extra="ignore"):
+    calls: int = 0
+    found: int = 0
+    added: int = 0
+    added_in_tree: int = 0
+    seconds: float = 0.0
+
+
+class _Stats(Record, extra="ignore"):
+    method: str | None = None
+    formulation: str | None = None
+    cores: dict[str, int] = Field(default_factory=dict)
+    nodes: int = 0
+    cuts: dict[str, _Cuts] = Field(default_factory=dict)
+    history: list[tuple[float, float | None, float]] = Field(default_factory=list)
+
+
+class Saved(Record):
+    """A result as its file states it."""
+
+    newest_format = RESULT_FORMAT
+    format: Annotated[Count, Field(ge=1)] = 1
+    status: Status | None = None
+    stop: Stop | None = None
+    reason: str | None = None
+    objective: Number | None = None
+    bound: Number | None = None
+    gap: Number | None = None
+    seconds: Number | None = None
+    open_sites: list[str] | None
+    links: list[_Link] | None
+    stats: _Stats = Field(default_factory=_Stats)
+
+
+def read_plan(path: PathLike, instance: Instance, *, decimal: str | None = None, encoding: str | None = None) -> Plan:
+    """A plan from a .json, .xlsx or .csv file, as `Result.save` writes them. `check` says if it is feasible.
+
+    In a table, a link whose module counts are all left empty gets the cheapest modules for its flow.
+    """
+    return read_saved(Path(path), instance, ReadOptions(decimal=decimal, encoding=encoding))[0]
+
+
+def read_saved(path: Path, instance: Instance, options: ReadOptions) -> tuple[Plan, Saved | None]:
+    """The plan and, from JSON, what else the file says."""
+    data, faults, saved = read_bytes(path), Faults(), None
+    if is_workbook(data, path):
+        book = Workbook(path, data)
+        names = {key(name): name for name in book.names}
+        if "links" not in names and len(names) != 1:
+            raise InputError(f"{path}: there is no sheet 'links'")
+        sites = book.grid(names["sites"]) if "sites" in names else None
+        plan = _from_tables(book.grid(names.get("links", book.names[0])), sites, instance, options, faults)
+    elif path.suffix.lower() == ".json" or data.lstrip().startswith(b"{"):
+        saved = load(decode(data, path, options.encoding), path, Saved, faults)
+        if saved.open_sites is None or saved.links is None:
+            raise InputError(f"{path}: it holds no plan; its status is {saved.status}")
+        links = (Link(k.site, k.customer, _plain(k.flow), k.modules) for k in saved.links)
+        plan = Plan(tuple(saved.open_sites), tuple(links))
+    else:
+        known = header_keys("plan", options)
+        grid = read_csv(path, data, options.encoding, lambda text: key(text) in known)
+        plan = _from_tables(grid, None, instance, options, faults)
+    faults.report()
+    return plan, saved
+
+
+def _plain(flow: float) -> float:
+    return int(flow) if flow.is_integer() else flow
+
+
+def _as_given(texts: list[str], ids: tuple[str, ...]) -> list[str]:
+    """Tables lose the spaces around an id, which JSON keeps."""
+    originals = {tidy(text): text for text in ids} | {text: text for text in ids}
+    return [originals.get(text, text) for text in texts]
+
+
+def _from_tables(links: Grid, sites: Grid | None, instance: Instance, options: ReadOptions, faults: Faults) -> Plan:
+    table = Table(links, "plan", options, faults)
+    site_ids = _as_given(table.texts("site"), instance.site_ids)
+    customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
+    flows = table.amounts("flow")
+    columns = [c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())]
+    modules = _as_given([table.header[c].partition(":")[2].strip() for c in columns], tuple(m.id for m in instance.modules))
+    faults.unique(modules, lambda k: table.header_place(columns[k]), lambda k: shown(modules[k]))
+    counts = table.numbers(columns)
+    faults.report()
+    plan_links = [
+        Link(site, customer, _plain(flow), {m: _plain(n) for m, n in zip(modules, row, strict=True) if n and n == n})  # type: ignore[misc]
+        for site, customer, flow, row in zip(site_ids, customer_ids, flows.tolist(), counts.tolist(), strict=True)
+    ]
+    if instance.modules and len(bare := np.flatnonzero(np.isnan(counts).all(axis=1) & (flows > 0))):
+        from bnc.equipment import cheapest_modules
+
+        warn(f"{table.place(bare[0])}: no modules are given, so this and {len(bare) - 1} more links get the cheapest")
+        for k in bare:
+            plan_links[k] = cheapest_modules(instance, plan_links[k])
+    if sites:
+        return Plan(_open_sites(Table(sites, "open_sites", options, faults), instance, faults), tuple(plan_links))
+    forced = [site for site, status in zip(instance.site_ids, instance.status, strict=True) if status == "open"]
+    return Plan(tuple(dict.fromkeys([*forced, *(link.site for link in plan_links if link.flow)])), tuple(plan_links))
+
+
+def _open_sites(table: Table, instance: Instance, faults: Faults) -> tuple[str, ...]:
+    ids = _as_given(table.texts("site"), instance.site_ids)
+    cells: list[Any] = table.cells(table.columns["open"]) if "open" in table.columns else ["yes"] * len(ids)
+    words = [key(as_text(cell)) for cell in cells]
+    unclear = np.array([word not in YES | NO | {"open", "closed"} for word in words], bool)
+    faults.add_each(unclear, table.places("open"), lambda k: f"{shown(cells[k])} is neither yes nor no")
+    return tuple(site for site, word in zip(ids, words, strict=True) if word in YES | {"open"})

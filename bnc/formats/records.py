@@ -1,0 +1,51 @@
+"""An instance as rows of plain values, for JSON, tables and data frames."""
+
+from typing import Any
+
+from bnc.instance import Instance, Module
+
+Records = list[dict[str, Any]]
+Sheet = tuple[list[str], list[list[Any]]]
+"""A header and its rows."""
+
+
+def place_records(instance: Instance) -> tuple[Records, Records]:
+    """Of the sites and of the customers."""
+    axes = ("lon", "lat") if instance.geographic else ("x", "y")
+    sites = {"id": instance.site_ids, "capacity": instance.capacity.tolist(), "fixed_cost": instance.fixed_cost.tolist()}
+    sites["status"] = instance.status
+    customers = {"id": instance.customer_ids, "demand": instance.demand.tolist()}
+    for columns, points in ((sites, instance.site_xy), (customers, instance.customer_xy)):
+        if points is not None:
+            columns.update(zip(axes, points.T.tolist(), strict=True))
+    return _records(sites), _records(customers)
+
+
+def link_records(instance: Instance) -> Records:
+    return _records(_link_columns(instance))
+
+
+def instance_sheets(instance: Instance) -> dict[str, Sheet]:
+    sites, customers = place_records(instance)
+    links = _link_columns(instance)
+    settings = [[key, getattr(instance, key)] for key in ("name", "max_sites", "single_source", "unit")]
+    return {
+        "sites": (list(sites[0]), [list(site.values()) for site in sites]),
+        "customers": (list(customers[0]), [list(customer.values()) for customer in customers]),
+        "modules": (list(Module._fields), [list(module) for module in instance.modules]),
+        "links": (list(links), [list(row) for row in zip(*links.values(), strict=True)]),
+        "settings": (["setting", "value"], [["format", 1], *settings]),
+    }
+
+
+def _link_columns(instance: Instance) -> dict[str, Any]:
+    columns = {
+        "site": [instance.site_ids[i] for i in instance.link_site.tolist()],
+        "customer": [instance.customer_ids[j] for j in instance.link_customer.tolist()],
+        "unit_cost": instance.unit_cost.tolist(),
+    }
+    return columns if instance.distance is None else columns | {"distance": instance.distance.tolist()}
+
+
+def _records(columns: dict[str, Any]) -> Records:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

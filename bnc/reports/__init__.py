@@ -1,0 +1,1 @@
+"""A plan for people: in the terminal, as files, as a report and in notebooks."""

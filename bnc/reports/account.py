@@ -1,0 +1,158 @@
+"""Everything that reports say about a plan, worked out once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from bnc.checker import Check, check
+from bnc.formats.plans import MODULE_PREFIX
+from bnc.formats.records import Sheet
+from bnc.instance import Instance
+from bnc.plan import Plan
+from bnc.reports.wording import number, percent
+from bnc.result import Result
+
+_STOPS = {"gap": "stopped at the gap limit", "time_limit": "stopped at the time limit", "interrupt": "interrupted"}
+
+
+class SiteRow(NamedTuple):
+    site: str
+    open: bool
+    load: float
+    capacity: float
+    customers: int
+    fixed_cost: float
+
+
+class LinkRow(NamedTuple):
+    site: str
+    customer: str
+    flow: float
+    modules: dict[str, int]
+    spare_capacity: float
+    module_cost: float
+    transport_cost: float
+
+
+class ModuleRow(NamedTuple):
+    module: str
+    capacity: float
+    quantity: int
+    total_capacity: float
+    spare_capacity: float
+    """Each link's spare capacity is shared among its modules by their size."""
+    cost: float
+
+
+@dataclass(frozen=True)
+class Account:
+    """`claims` holds what the result JSON says beside the plan. The plan is feasible, if there is one."""
+
+    instance: Instance
+    plan: Plan | None
+    claims: dict[str, Any]
+
+    @staticmethod
+    def of(result: Result) -> Account:
+        return Account(result.instance, result.plan, result.to_dict())
+
+    @cached_property
+    def verdict(self) -> Check:
+        return check(self.instance, self.plan or Plan((), ()))
+
+    @property
+    def headline(self) -> str:
+        status, stop = self.claims.get("status"), self.claims.get("stop")
+        said = str(status).replace("_", " ")
+        return f"{said}, {_STOPS[stop]}" if stop in _STOPS else "optimal (proved)" if status == "optimal" else said
+
+    @property
+    def method(self) -> str | None:
+        stats = self.claims.get("stats") or {}
+        if stats.get("method") == "direct" and stats.get("formulation"):
+            cuts = ", ".join(f"{name} {tally['added']:,}" for name, tally in stats["cuts"].items()) or "none"
+            return f"direct on ({stats['formulation'].upper()}), {stats['nodes']:,} nodes; cuts added: {cuts}"
+        if stats.get("method") == "site-first":
+            cores = f"; cores by {' and '.join(stats['cores'])}" if stats["cores"] else ""
+            return f"site-first, {stats['nodes']:,} nodes{cores}"
+        return stats.get("method")
+
+    @property
+    def costs(self) -> dict[str, float]:
+        verdict = self.verdict
+        return {"sites": verdict.site_cost, "modules": verdict.module_cost, "transport": verdict.transport_cost}
+
+    @property
+    def cost_split(self) -> str:
+        parts = " + ".join(f"{part} {number(cost)}" for part, cost in self.costs.items())
+        return f"{number(self.verdict.cost)} = {parts}"
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The summary, as labels and text."""
+        claims, facts = self.claims, [("Status", self.headline)]
+        if claims.get("reason"):
+            facts.append(("Reason", claims["reason"]))
+        if self.plan:
+            facts.append(("Cost", self.cost_split))
+        if claims.get("bound") is not None:
+            facts.append(("Bound", number(claims["bound"]) + (f", gap {percent(claims.get('gap'))}" if self.plan else "")))
+        if self.method:
+            facts.append(("Method", self.method))
+        if claims.get("seconds") is not None:
+            facts.append(("Time", f"{claims['seconds']:.2f} s"))
+        return facts
+
+    @cached_property
+    def links(self) -> list[LinkRow]:
+        instance, rows = self.instance, []
+        for link in self.plan.links if self.plan else ():
+            if (k := instance.find_link(link.site, link.customer)) is None:
+                continue  # a row of zeros in an edited plan
+            counts = [link.modules.get(module.id, 0) for module in instance.modules]
+            installed = sum(count * module.capacity for count, module in zip(counts, instance.modules, strict=True))
+            cost = sum(count * price for count, price in zip(counts, instance.module_prices(k), strict=True))
+            spare = _rounded(installed - link.flow) if instance.modules else 0
+            transport = _rounded(float(instance.unit_cost[k]) * link.flow)
+            rows.append(LinkRow(link.site, link.customer, link.flow, dict(link.modules), spare, cost, transport))
+        return rows
+
+    @cached_property
+    def sites(self) -> list[SiteRow]:
+        instance, loads = self.instance, self.verdict.loads
+        served = Counter(link.site for link in self.links if link.flow)
+        columns = zip(instance.site_ids, instance.capacity.tolist(), instance.fixed_cost.tolist(), strict=True)
+        return [SiteRow(site, site in loads, loads.get(site, 0), size, served[site], cost) for site, size, cost in columns]
+
+    @cached_property
+    def modules(self) -> list[ModuleRow]:
+        rows = []
+        for t, module in enumerate(self.instance.modules):
+            count, spare, cost = 0, 0.0, 0.0
+            for link in self.links:
+                if here := link.modules.get(module.id, 0):
+                    count += here
+                    spare += link.spare_capacity * here * module.capacity / (link.flow + link.spare_capacity)
+                    cost += here * self.instance.module_prices(self.instance.find_link(link.site, link.customer) or 0)[t]
+            rows.append(ModuleRow(module.id, module.capacity, count, _rounded(count * module.capacity), _rounded(spare), cost))
+        return rows
+
+    def sheets(self) -> dict[str, Sheet]:
+        ids = [module.id for module in self.instance.modules]
+        summary = [["instance", self.instance.name]]
+        summary += [[key, self.claims.get(key)] for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")]
+        summary += [[f"cost of {part}", cost if self.plan else None] for part, cost in self.costs.items()]
+        header = [*LinkRow._fields[:3], *(MODULE_PREFIX + module for module in ids), *LinkRow._fields[4:]]
+        return {
+            "summary": (["item", "value"], summary),
+            "sites": (list(SiteRow._fields), [list(row) for row in self.sites]),
+            "links": (header, [[*row[:3], *(row.modules.get(module, 0) for module in ids), *row[4:]] for row in self.links]),
+            "modules": (list(ModuleRow._fields), [list(row) for row in self.modules]),
+        }
+
+
+def _rounded(value: float) -> float:
+    """Without the noise of float arithmetic."""
+    return value if isinstance(value, int) else float(f"{value:.13g}")
