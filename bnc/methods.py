@@ -82,7 +82,6 @@ def _direct(run: Run) -> None:
         _choose(run, scope)  # refuses a model too large before any time is spent
     tree = Tree(run)
     tree.find_first_plan()
-    run.raise_bound(min(tree.root.bound, run.cutoff))
     if reducing:
         scope = reduce(tree)
     if run.should_stop():

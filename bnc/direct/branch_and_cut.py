@@ -17,6 +17,7 @@ import os
 _LEAST_EFFICACY = float(os.environ.get("EFF",1e-4))
 _MOST_CUTS = {False: int(os.environ.get("ROOTCUTS",2000)), True: int(os.environ.get("TREECUTS",200))}
 """In a round at the root, and in one below it."""
+_MOST_ENTRIES_IN_PROCESS = 30_000
 
 
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
@@ -65,29 +66,37 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     """
     # python-mip takes a quarter of a second to load, and most solves never need it.
     with run.phase("build"):
-        from bnc.direct.cbc import Cbc
+        from bnc.direct.cbc import Cbc, Outcome, Separate, Watch
+        from bnc.direct.isolation import search_apart
 
+    if selection.build_seconds > run.seconds_left + 0.5:
+        run.out_of_time = True
+        return -inf
     formulation, program, gate = build(run, scope, selection)
     if whole:
         run.stats.update({"columns": len(program.cost), "rows": len(program.rows)})
     if run.should_stop():
         return -inf
-    search = _Search(run, gate, selection, target, whole)
-    with run.phase("build"):
-        cbc = Cbc(program)
     # CBC's cutoff is strict, and its LPs are less exact than our bounds.
     cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
+    lazy = whole and run.options.callback == "lazy"
+
+    def search(separate: Separate, watch: Watch) -> Outcome:
+        return Cbc(program).search(separate, watch, lazy, cutoff, run.flow is not None, run.options.seed)
+
+    hooks = _Hooks(run, gate, selection, target, whole)
     with run.phase("cbc"):
-        separate = search.separate if selection.on_the_fly or whole else None
-        lazy = run.options.callback == "lazy" and whole
-        outcome = cbc.search(separate, search.watch, lazy, cutoff, run.seconds_left, run.options.seed)
+        if len(program.rows.value) > _MOST_ENTRIES_IN_PROCESS:
+            outcome = search_apart(search, hooks.separate, hooks.watch, run.should_stop)
+        else:
+            outcome = search(hooks.separate, hooks.watch)
     run.stats["nodes"] += outcome.nodes
     if outcome.point is not None:
         run.offer(formulation.flow(outcome.point))
     if not outcome.finished:
-        if not run.stop and run.seconds_left > 0.1:
+        if not run.stop:
             raise _too_delicate()
-        return search.bound
+        return hooks.bound
     if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + 1e-7) + 1e-6:
         raise _too_delicate()
     if whole and not outcome.nodes:
@@ -102,34 +111,32 @@ def _too_delicate() -> InputError:
     )
 
 
-class _Search:
+class _Hooks:
     """Our side of CBC's two callbacks."""
 
     def __init__(self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool) -> None:
         self._run, self._gate, self._separators = run, gate, selection.on_the_fly
         self._target, self._whole = target, whole
-        self.bound, self._found, self._at_root = -inf, inf, True
+        self.bound, self._at_root = -inf, True
 
     def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
         run = self._run
         with run.phase("separation"):
             self._at_root &= depth == 0
             if self._whole and self._at_root:
-                run.stats["root_bound"] = run.unscaled(min(value, run.cost, self._found))
-                if run.stats["lp_bound"] is None:
-                    run.stats["lp_bound"] = run.stats["root_bound"]
+                run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
             if run.stop:
                 return []
             return self._gate.round(self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0])
 
     def watch(self, found: float, bound: float, nodes: int) -> bool:
         run = self._run
-        if found < min(self._found, run.cost):
-            self._found = found
-            run.note_plan(found)
+        run.note_plan(found)
         # Only CBC's verdict may close the search, and its bounds carry the error of its LPs.
-        self.bound = max(self.bound, min(bound, self._target, self._found - 1) - 1e-8 * abs(bound))
+        self.bound = max(self.bound, min(bound, self._target, found - 1) - 1e-8 * abs(bound))
         if self._whole:
             run.raise_bound(self.bound)
-        run.report(found=self._found)
-        return bool(run.stop or (run.options.gap and run.within_gap(self._found)))
+            if run.stats["lp_bound"] is None and bound > -inf:
+                run.stats["lp_bound"] = run.unscaled(bound)
+                run.charge("lp")
+        return run.should_stop() or bool(run.options.gap and run.within_gap(found))

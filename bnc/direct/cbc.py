@@ -7,9 +7,8 @@ import ctypes
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import mip
 import numpy as np
@@ -36,10 +35,16 @@ ffi.cdef(
 _ = cbclib.Cbc_deleteModel
 
 _HUGE = 1e30
+_FINAL = 3
+"""The kind of CBC's last progress report, whose bound after a stop can be its incumbent."""
 # CBC's conflict graph is quadratic in a customer's columns, and each of these would build it.
 NO_CONFLICT_GRAPH = dict.fromkeys(["cgraph", "clqstr", "cliqueCuts", "oddWheelCuts", "impliedCliqueCuts"], "off")
 # Otherwise CBC may restart on a model with other columns, and stops calling back below depth 4.
 CALL_BACK_EVERYWHERE = {"strategy": "easy", "passTreeCuts": "1", "depthMiniBab": "-999"}
+# These three cost more time than they save on our models.
+FEWER_CUTS = dict.fromkeys(["GMICuts", "reduce2AndSplitCuts", "liftAndProjectCuts"], "off")
+# These look for any plan at all, for seconds on end.
+NO_FIRST_PLAN = {"feasibilityPump": "off", "feasibilityJump": "off"}
 # With both hooks set, Gomory cuts can loop at the root.
 LAZY = {"gomoryCuts": "off"}
 
@@ -49,8 +54,7 @@ Watch = Callable[[float, float, int], bool]
 """From CBC's best cost, its bound and its node count to whether it should stop."""
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     finished: bool
     """Whether `point` is optimal or, without one, nothing lies below the cutoff."""
     point: Floats | None
@@ -62,9 +66,10 @@ class Cbc:
 
     def __init__(self, program: Program) -> None:
         self._model = mip.Model(solver_name="CBC")
-        self._model.verbose = 0
+        self._model.verbose = int(os.environ.get("V",0))
         self._handle, self._cost = self._model.solver._model, program.cost
         self._error: BaseException | None = None
+        self._stopped = False
         start, row, value = program.by_column()
         bounds = program.lower, program.upper, program.cost, program.row_lower, program.rows.upper
         cbclib.Cbc_storeNameIndexes(self._handle, b"\0")
@@ -95,9 +100,9 @@ class Cbc:
         return cbclib.Cbc_getObjValue(self._handle), self._read(cbclib.Cbc_getColSolution(self._handle)).copy()
 
     def search(
-        self, separate: Separate | None, watch: Watch, lazy: bool, cutoff: float, seconds: float, seed: int
+        self, separate: Separate, watch: Watch, lazy: bool, cutoff: float, has_plan: bool, seed: int
     ) -> Outcome:
-        """Branch and cut, for points that cost less than `cutoff`."""
+        """Branch and cut, for points that cost less than `cutoff`, until `watch` says stop."""
         model = self._model
         for column in self._integer.tolist():
             cbclib.Cbc_setInteger(self._handle, column)
@@ -105,27 +110,25 @@ class Cbc:
         model.preprocess = model.clique = 0
         # A y or a u that counts as 0 must not carry a unit of flow.
         model.integer_tol = max(1e-10, min(1e-6, 0.01 / self._largest))
-        settings = NO_CONFLICT_GRAPH | CALL_BACK_EVERYWHERE | (LAZY if lazy else {})
-        settings |= {"progressInterval": "0.05", "timeMode": "elapsed"}
-        if cutoff < inf:
-            settings["cutoff"] = repr(float(cutoff))  # `model.cutoff` keeps six digits only
+        settings = NO_CONFLICT_GRAPH | CALL_BACK_EVERYWHERE | FEWER_CUTS | (LAZY if lazy else {})
+        settings |= NO_FIRST_PLAN if has_plan else {}
+        # `model.cutoff` would keep six digits only.
+        settings |= {"progressInterval": "0.05", "cutoff": repr(float(min(cutoff, _HUGE)))}
         settings |= dict(x.split("=") for x in os.environ.get("CBCSET", "").split())  # TUNE
         for name, value in settings.items():
             cbc_set_parameter(model.solver, name, value)
 
         on_progress = ffi.callback("int(void *, const BncProgress *, void *)", self._on_progress(watch))
         cbclib.Cbc_setProgressCallback(self._handle, on_progress, ffi.NULL)
-        if separate:
-            on_point = ffi.callback("void(void *, void *, void *, int, int)", self._on_point(separate))
-            cbclib.Cbc_addCutCallback(self._handle, on_point, b"cuts", ffi.NULL, 1, b"\0")
-            if lazy:
-                cbclib.Cbc_addCutCallback(self._handle, on_point, b"lazy", ffi.NULL, 1, b"\1")
-        if seconds < inf:
-            model.solver.set_max_seconds(max(seconds, 0.01))
+        on_point = ffi.callback("void(void *, void *, void *, int, int)", self._on_point(separate))
+        cbclib.Cbc_addCutCallback(self._handle, on_point, b"cuts", ffi.NULL, 1, b"\0")
+        if lazy:
+            cbclib.Cbc_addCutCallback(self._handle, on_point, b"lazy", ffi.NULL, 1, b"\1")
         status = model.solver.optimize()
         if self._error:
             raise self._error
-        finished = status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.INFEASIBLE)
+        # A search that was told to stop has proved nothing, whatever its status says.
+        finished = not self._stopped and status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.INFEASIBLE)
         found = status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE)
         point = self._read(cbclib.Cbc_getColSolution(self._handle)).copy() if found else None
         return Outcome(finished, point, cbclib.Cbc_getNodeCount(self._handle))
@@ -151,11 +154,10 @@ class Cbc:
         def call(_model: Any, info: Any, _data: Any) -> int:
             with self._keeping_errors():
                 primal = info.primal if info.has_primal and info.primal < _HUGE else inf
-                # After a stop, CBC's last word on the bound can be its incumbent.
-                trusted = info.has_dual and ffi.string(info.source) != b"final" and info.dual < min(primal, _HUGE)
-                if not self._error:
-                    return watch(primal, info.dual if trusted else -inf, info.nodes)
-            return True
+                trusted = info.has_dual and info.dual < min(primal, _HUGE)
+                if not self._error and info.kind != _FINAL:
+                    self._stopped |= watch(primal, info.dual if trusted else -inf, info.nodes)
+            return self._stopped or self._error is not None
 
         return call
 

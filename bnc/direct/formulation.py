@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnc.direct.program import Program
-from bnc.search.network import CLOSED, OPEN, levels_up_to, link_limits, owners, starts
+from bnc.search.network import CLOSED, OPEN, Network, levels_up_to, link_limits, owners, starts
 from bnc.search.problem import Problem
 from bnc.search.scope import Scope
 from bnc.search.transport import cheapest_flows
@@ -101,13 +101,27 @@ def compact(problem: Problem, scope: Scope) -> Formulation:
     modules = np.tile(np.eye(width, len(sizes), -1, dtype=np.int64), (len(links), 1))
     cost = per_link(network.unit_cost[links] * ships, network.prices[network.price_set[links]])
     model = _model(problem, scope, "m", links, np.full(len(links), width), per_link(ships, 0), modules, cost)
-    upper = per_link(limits // ships, -(-limits[:, None] // sizes)).astype(float)
+    useful, most = sizes, -(-limits[:, None] // sizes)
+    if scope.reduced:
+        useful, most = np.minimum(sizes, limits[:, None]), np.minimum(most, _most_modules(network, links))
+    upper = per_link(limits // ships, most).astype(float)
     program = _program(problem, scope, model, upper, per_link(np.full(len(links), network.single_source), True))
     if len(sizes):
         columns = np.arange(len(model.capacity), len(model.cost))
-        fits = _rows(model.link[columns], columns, per_link(ships, -sizes), np.zeros(len(links)))
+        fits = _rows(model.link[columns], columns, per_link(ships, -useful), np.zeros(len(links)))
         program = program.with_rows([fits])
     return Formulation(problem, links, model, program)
+
+
+def _most_modules(network: Network, links: Ints) -> IntTable:
+    """No cheapest set has so many modules of a type that a single larger one would replace them for less."""
+    sizes, prices = network.module_capacity, network.prices[network.price_set[links]]
+    most = np.full(prices.shape, np.iinfo(np.int64).max)
+    for small, large in np.argwhere(sizes[:, None] < sizes):
+        count = np.floor(prices[:, large] / np.maximum(prices[:, small], 1e-300) * (1 + 1e-9)) + 1
+        replaced = count * sizes[small] <= sizes[large]
+        most[replaced, small] = np.minimum(most[replaced, small], count[replaced] - 1)
+    return most
 
 
 def _model(

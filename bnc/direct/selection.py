@@ -20,10 +20,14 @@ _PRESETS = {"none": (), "paper": ("floor", "ceil", "site-count", "flow-link", "m
 # What `auto` takes, and of that what goes into the model up front; see docs/experiments.md.
 _AUTO = {"dm+": ("site-count", "use-link", "cost", "ceil"), "m": ("site-count", "flow-link", "module", "cost")}
 _AUTO_UP_FRONT = ("site-count", "cost")
+import os
+if os.environ.get("AD"): _AUTO["dm+"]=tuple(os.environ["AD"].split(","))
+if os.environ.get("AU"): _AUTO_UP_FRONT=tuple(os.environ["AU"].split(","))
+if os.environ.get("AL"): _MOST_AUTO_LEVELS=int(os.environ["AL"])
 _MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
 _LONGEST_ROUNDING = 10_000_000
 # CBC's peak, measured: it holds several copies of the matrix.
-_BYTES_PER_COLUMN, _BYTES_PER_ENTRY = 2500, 250
+_BYTES_PER_COLUMN, _BYTES_PER_ENTRY = 2500, 120
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,14 @@ class Selection:
     levels: str
     up_front: list[Family]
     on_the_fly: list[Separator]
+    columns: float
+    entries: float
+    """An estimate from above."""
+
+    @property
+    def build_seconds(self) -> float:
+        """Roughly, on a slow machine."""
+        return 6e-7 * self.columns + 4e-8 * self.entries
 
 
 def select(
@@ -52,8 +64,8 @@ def select(
     else:
         candidates = ["m"]
     for name in candidates:
-        selection = _selection(problem, cuts, name, levels, callback)
-        if not (refusal := _refusal(problem, scope, selection)):
+        selection = _selection(problem, scope, cuts, name, levels, callback)
+        if not (refusal := _refusal(problem, selection)):
             return selection
     raise ModelTooLargeError(refusal)
 
@@ -74,7 +86,7 @@ def _names(cuts: Sequence[Any]) -> list[str]:
     return [cut for cut in cuts if isinstance(cut, str) and cut in FAMILIES]
 
 
-def _selection(problem: Problem, cuts: Sequence[Any], formulation: str, levels: str, callback: str) -> Selection:
+def _selection(problem: Problem, scope: Scope, cuts: Sequence[Any], formulation: str, levels: str, callback: str) -> Selection:
     presets = _PRESETS | {"auto": _AUTO[formulation]}
     names = {name for cut in cuts if isinstance(cut, str) for name in presets.get(cut, [cut])}
     families = [
@@ -85,7 +97,11 @@ def _selection(problem: Problem, cuts: Sequence[Any], formulation: str, levels: 
     early = FAMILIES if callback == "static" else _AUTO_UP_FRONT if "auto" in cuts else ()
     later = [family for family in families if family.name not in early]
     own = [cut for cut in cuts if not isinstance(cut, str)]
-    return Selection(formulation, levels, [family for family in families if family.name in early], later + own)
+    up_front, network = [family for family in families if family.name in early], problem.network
+    largest = int(network.demand.max(initial=1)), int(network.module_capacity.max(initial=1))
+    columns = _columns(problem, scope, formulation, levels)
+    entries = columns * (3 + sum(family.entries_per_column(*largest) for family in up_front))
+    return Selection(formulation, levels, up_front, later + own, columns, entries)
 
 
 def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> float:
@@ -101,14 +117,12 @@ def _few_levels(problem: Problem, scope: Scope) -> bool:
     return columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
 
 
-def _refusal(problem: Problem, scope: Scope, selection: Selection) -> str | None:
-    network, columns = problem.network, _columns(problem, scope, selection.formulation, selection.levels)
-    largest = int(network.demand.max(initial=1)), int(network.module_capacity.max(initial=1))
-    entries = columns * (3 + sum(family.entries_per_column(*largest) for family in selection.up_front))
+def _refusal(problem: Problem, selection: Selection) -> str | None:
+    columns, entries, demand = selection.columns, selection.entries, int(problem.network.demand.max(initial=0))
     needed = columns * _BYTES_PER_COLUMN + entries * _BYTES_PER_ENTRY
     rounds = any(name_of(each) in ("floor", "ceil") for each in (*selection.up_front, *selection.on_the_fly))
-    if rounds and largest[0] > _LONGEST_ROUNDING:
-        return f"(21) and (22) have a row for each unit of a demand of {largest[0]:,}; leave them out, or use a larger unit"
+    if rounds and demand > _LONGEST_ROUNDING:
+        return f"(21) and (22) have a row for each unit of a demand of {demand:,}; leave them out, or use a larger unit"
     if needed <= (free := _memory()) and entries < 2**31:
         return None
     remedies = [

@@ -19,7 +19,9 @@ def improve(network: Network, is_open: Flags, flow: Ints, price: Floats, stop: C
     """Feasible flows near the given ones, which may split what must not be split. None if repair fails."""
     usable = np.flatnonzero(is_open[network.site])
     demand = network.demand[network.customer[usable]]
-    rate = link_costs(network, usable, demand) / demand + price[network.site[usable]]
+    full_rate = np.zeros(len(flow))
+    full_rate[usable] = link_costs(network, usable, demand) / demand
+    rate = full_rate[usable] + price[network.site[usable]]
     ranked = usable[np.lexsort((rate, -flow[usable], network.customer[usable]))]
     first = np.searchsorted(network.customer[ranked], np.arange(len(network.demand)))
     rank = np.arange(len(ranked)) - first[network.customer[ranked]]
@@ -37,13 +39,14 @@ def improve(network: Network, is_open: Flags, flow: Ints, price: Floats, stop: C
     for attempt in range(_ROUNDS if network.single_source else 1):
         if not network.single_source or attempt == _ROUNDS - 1:
             penalty[:] = 4 * steepest
-        while _sweep(network, links, start, by_site, site_start, price, penalty, flow):
-            if stop() and best is not None:
+        while _sweep(network, links, start, by_site, site_start, full_rate, price, penalty, flow):
+            if stop():
                 break
         over = np.bincount(network.site, flow, len(is_open)) > network.capacity
         if not over.any():
             return flow
-        penalty[over] *= 2.5
+        # Out of time, a rough plan is better than none.
+        penalty[over] *= 1000 if stop() else 2.5
     return best
 
 
@@ -69,7 +72,7 @@ def _shift(site: Ints, flow: Ints, room: Ints, source: int, target: int, amount:
 
 @kernel
 def _sweep(
-    network: Network, links: Ints, start: Ints, by_site: Ints, site_start: Ints, price: Floats, penalty: Floats, flow: Ints
+    network: Network, links: Ints, start: Ints, by_site: Ints, site_start: Ints, rate: Floats, price: Floats, penalty: Floats, flow: Ints
 ) -> bool:
     """Make the best move from each link in use, where one saves. Returns whether any did."""
     site, customer, sizes, room = network.site, network.customer, network.module_capacity, network.capacity.copy()
@@ -107,6 +110,9 @@ def _sweep(
                             if to == out or not 0 < ejected <= flow[out] or room[site[to]] <= 0:
                                 continue
                             total = change + _fine(room, penalty, site[out], site[to], ejected)
+                            unsplit = flow[out] == network.demand[customer[out]]
+                            if unsplit and total + ejected * (rate[to] - rate[out]) >= best:
+                                continue
                             total += _shift_cost(network, flow, out, to, ejected)
                             if total < best:
                                 best, move = total, (target, amount, out, to, ejected)

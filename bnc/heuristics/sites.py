@@ -1,6 +1,7 @@
 """Local search over site sets, each priced by its transportation problem."""
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bnc.bounds.lagrangian import Classic, appraise
 from bnc.bounds.relaxation import Relaxation, Routing
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
-_TRIES = 25
+_TRIES = 20
 
 
 def complete(
@@ -31,24 +32,30 @@ def complete(
 
 def improve(
     relaxation: Relaxation, sites: Ints, is_open: Flags, routing: Routing, stop: Callable[[], bool]
-) -> tuple[Flags, Routing]:
-    """Open, close and swap free sites while that saves. Moves are tried in order of a bound on their cost."""
+) -> tuple[Flags, Routing, bool]:
+    """Open, close and swap free sites while that saves, and say whether the end was reached.
+
+    Moves are tried in order of a bound on their cost, and `stop` is asked before each.
+    """
     classic, count = relaxation.classic, len(sites)
+    failed: set[tuple[int, int]] = set()
     while True:
-        estimate = _estimates(classic, sites, is_open, routing.site_price)
-        promising = np.flatnonzero(estimate.ravel() < routing.cost * (1 - 1e-9))
-        for move in promising[np.argsort(estimate.ravel()[promising], kind="stable")][:_TRIES]:
+        estimate, leaving = _estimates(classic, sites, is_open, routing.site_price).ravel(), [*np.flatnonzero(is_open), count]
+        promising = np.flatnonzero(estimate < routing.cost * (1 - 1e-9))
+        moves = ((leaving[k // (count + 1)], k % (count + 1)) for k in promising[np.argsort(estimate[promising], kind="stable")])
+        # A move that has failed once seldom succeeds after another elsewhere.
+        for move in islice((move for move in moves if move not in failed), _TRIES):
             if stop():
-                return is_open, routing
+                return is_open, routing, False
             trial = np.append(is_open, False)
-            trial[np.flatnonzero(np.append(is_open, True))[move // (count + 1)]] = False
-            trial[move % (count + 1)] = True
+            trial[list(move)] = False, True
             moved = relaxation.route(trial[:-1])
             if moved and moved.cost < routing.cost * (1 - 1e-9):
                 is_open, routing = trial[:-1], moved
                 break
+            failed.add(move)
         else:
-            return is_open, routing
+            return is_open, routing, True
 
 
 @kernel

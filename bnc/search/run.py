@@ -24,10 +24,12 @@ class Run:
         self.problem, self.options, self._started = problem, options, started
         self.flow: Ints | None = None
         self.cost = inf
+        self.best_seen = inf
+        """`cost`, or less while CBC holds a better plan, which it hands over only when it stops."""
         self.bound = 0.0
         self.cutoff = problem.ceiling()
         """Only a plan that costs at most this is still worth finding."""
-        self.interrupted = False
+        self.interrupted = self.out_of_time = False
         self.tallies: dict[str, Tally] = {}
         self.stats = Stats(
             method=None,
@@ -64,7 +66,7 @@ class Run:
             return "interrupt"
         if self.options.gap and self.within_gap(self.cost):
             return "gap"
-        return "time_limit" if self.seconds_left <= 0 else None
+        return "time_limit" if self.out_of_time or self.seconds_left <= 0 else None
 
     def within_gap(self, cost: float) -> bool:
         return cost < inf and (relative_gap(cost, self.bound) or 0) <= self.options.gap
@@ -80,7 +82,7 @@ class Run:
             return False
         self.flow, self.cost = flow.copy(), cost
         self.cutoff = cost - max(0.99 * self.problem.step, TOLERANCE * max(cost, 1.0))
-        self._record(new_plan=True)
+        self.note_plan(cost)
         return True
 
     def raise_bound(self, bound: float) -> None:
@@ -103,12 +105,12 @@ class Run:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Charge the time inside to a phase, less that of phases within it."""
-        self._charge()
+        self.charge()
         self._phases.append(name)
         try:
             yield
         finally:
-            self._charge()
+            self.charge()
             self._phases.pop()
 
     @contextmanager
@@ -124,36 +126,36 @@ class Run:
         finally:
             signal.signal(signal.SIGINT, previous)
 
-    def report(self, phase: str | None = None, found: float = inf) -> None:
-        """Tell `progress` how things stand, unless it has just heard. CBC holds a plan costing `found`."""
+    def report(self, phase: str | None = None) -> None:
+        """Tell `progress` how things stand, unless it has just heard."""
         if self.options.progress and (phase or self.seconds >= self._reported + _REPORT_SECONDS):
             self._reported = self.seconds
-            best = self.unscaled(min(self.cost, found))
+            best = self.unscaled(self.best_seen)
             try:
                 self.options.progress(Progress(self._reported, phase or self._phases[-1], best, self.user_bound))
             except KeyboardInterrupt:
                 self.interrupted = True
 
     def note_plan(self, cost: float) -> None:
-        """Put a plan in the history that CBC has found, but hands over only when it stops."""
-        self._record(new_plan=True, found=cost)
+        if cost < self.best_seen:
+            self.best_seen = cost
+            self._record(new_plan=True)
 
     def final_stats(self) -> Stats:
-        self._charge()
+        self.charge()
         self.stats["cuts"] = {name: asdict(tally) for name, tally in self.tallies.items()}  # type: ignore[misc]
         return self.stats
 
-    def _charge(self) -> None:
-        now, phases = perf_counter(), self.stats["phases"]
-        phases[self._phases[-1]] = phases.get(self._phases[-1], 0.0) + now - self._phase_since
+    def charge(self, phase: str | None = None) -> None:
+        """Book the time since the last booking to the current phase, or to the one named."""
+        now, phases, phase = perf_counter(), self.stats["phases"], phase or self._phases[-1]
+        phases[phase] = phases.get(phase, 0.0) + now - self._phase_since
         self._phase_since = now
 
-    def _record(self, new_plan: bool, found: float = inf) -> None:
-        history, bound = self.stats["history"], self.user_bound
+    def _record(self, new_plan: bool) -> None:
+        history, best, bound = self.stats["history"], self.unscaled(self.best_seen), self.user_bound
         if bound is None:
             return
-        known = [self.unscaled(min(self.cost, found)), history[-1][1] if history else None]
-        best = min((cost for cost in known if cost is not None), default=None)
         # Bounds move at every node: keep one for each 3 % of the time gone by.
         crowded = len(history) > 1 and history[-2][1] == best and self.seconds < 1.03 * history[-2][0]
         if crowded and not new_plan:

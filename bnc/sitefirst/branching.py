@@ -15,7 +15,7 @@ from bnc.sitefirst.leaf import Leaf, P
 from knapsack.kernel import Floats, Ints
 
 _ROOT_STEPS, _NODE_STEPS = 300, P("STEPS",60)
-_PACE = P("PACE",0.1)
+_PACE = P("PACE",0.3)
 _LINK_VISITS_BETWEEN_POLLS = 3e7
 
 

@@ -44,6 +44,7 @@ class Leaf:
     """The latest core that needed the load DP, in its best order."""
     width: int = _NARROW
     by_dp: bool = True
+    repaired: bool = False
 
 
 class Leaves:
@@ -57,14 +58,13 @@ class Leaves:
     def at(self, sites: Ints, routing: Routing | None = None) -> Leaf:
         key = np.packbits(sites == OPEN).tobytes()
         if key not in self._known:
-            leaf = self.fresh(sites, routing)
+            leaf = self._make(sites, routing)
             if leaf.bound > self._run.cutoff:
                 return leaf
             self._known[key] = leaf
         return self._known[key]
 
-    def fresh(self, sites: Ints, routing: Routing | None = None) -> Leaf:
-        """A leaf on which no work has been done."""
+    def _make(self, sites: Ints, routing: Routing | None) -> Leaf:
         run, relaxation, network = self._run, self._relaxation, self._run.problem.network
         if not (routing := routing or relaxation.route(sites == OPEN)):
             return Leaf(sites, np.zeros(len(sites)), inf, inf)
@@ -74,10 +74,18 @@ class Leaves:
             return Leaf(sites, routing.site_price, routing.cost, inf)
         bound = routing.cost if relaxation.exact_rates else relaxation.prove(sites, routing.pay).bound
         by_dp = relaxation.tabulated and run.options.core != "cbc"
-        if bound <= run.cutoff and (run.flow is None or not by_dp or routing.cost < 0.998 * run.cost):
+        leaf = Leaf(sites, routing.site_price, bound, bound, by_dp=by_dp)
+        if run.flow is None or not by_dp:
+            self.repair(leaf, routing)
+        return leaf
+
+    def repair(self, leaf: Leaf, routing: Routing) -> None:
+        """A quick plan, by local search from the classic problem's flows."""
+        run = self._run
+        if leaf.bound <= run.cutoff and not leaf.repaired:
+            leaf.repaired, is_open = True, leaf.sites == OPEN
             with run.phase("heuristics"):
-                run.offer(flows.improve(network, sites == OPEN, routing.flow, routing.site_price, run.should_stop))
-        return Leaf(sites, routing.site_price, bound, bound, by_dp=by_dp)
+                run.offer(flows.improve(run.problem.network, is_open, routing.flow, routing.site_price, run.should_stop))
 
     def advance(self, leaf: Leaf) -> None:
         """Raise the leaf's bound, find a better plan in it, or make the next attempt a stronger one."""

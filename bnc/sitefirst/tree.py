@@ -19,6 +19,8 @@ from knapsack.kernel import Flags
 
 _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
+_FIRST_CREDIT = 4e6
+"""In links routed."""
 
 
 class Tree:
@@ -34,6 +36,9 @@ class Tree:
         self._arrival = count()
         self._tried: set[bytes] = set()
         self._best_routing = inf
+        self._credit = min(200.0, _FIRST_CREDIT / len(self.relaxation.rate))
+        """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
+        self._unfinished: tuple[Flags, Routing] | None = None
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -52,6 +57,7 @@ class Tree:
     def find_first_plan(self) -> None:
         """Complete the root's site set, improve it by local search, and route and repair its flows."""
         run, root = self.run, self.root
+        run.raise_bound(min(root.bound, run.cutoff))
         if root.bound <= run.cutoff:
             with run.phase("heuristics"):
                 value = appraise(self.relaxation.classic, root.sites, root.pay)[0]
@@ -85,22 +91,31 @@ class Tree:
 
     def try_sites(self, is_open: Flags) -> None:
         """Look at a node's favourite site set: every one at first, then fewer."""
+        self._credit += 0.7
         key = np.packbits(is_open).tobytes()
-        if key in self._tried or is_open.sum() > self.run.problem.max_sites:
-            return
-        self._tried.add(key)
-        tried = len(self._tried)
-        if (tried <= 50 or tried % 4 == 0) and (routing := self.relaxation.route(is_open)):
-            now_and_then = tried in (16, 32, 64) or tried % 128 == 0
-            if now_and_then or routing.cost < self._best_routing * (1 + _PROMISING):
-                self._follow(is_open, routing)
+        if self._unfinished and self._credit >= 20:
+            self._follow(*self._unfinished)
+        elif key not in self._tried and is_open.sum() <= self.run.problem.max_sites:
+            self._tried.add(key)
+            tried = len(self._tried)
+            if (tried <= 30 or tried % 4 == 0) and (routing := self.relaxation.route(is_open)):
+                promising = routing.cost < self._best_routing * (1 + _PROMISING)
+                if promising or (tried % 16 == 0 and self._credit >= 60):
+                    self._follow(is_open, routing)
         if self.best_leaf:
             self.leaves.dive(self.best_leaf)
 
     def _follow(self, is_open: Flags, routing: Routing) -> None:
         run = self.run
         run.offer(routing.flow)
-        is_open, routing = site_search.improve(self.relaxation, self.root.sites, is_open, routing, run.should_stop)
+        is_open, routing, finished = site_search.improve(self.relaxation, self.root.sites, is_open, routing, self._spend)
+        if routing.cost <= self._best_routing:
+            self._unfinished = None if finished else (is_open, routing)
         if routing.cost < self._best_routing or run.flow is None:
             self._best_routing = min(self._best_routing, routing.cost)
             self.best_leaf = self.leaves.at(is_open.astype(np.int64), routing)
+            self.leaves.repair(self.best_leaf, routing)
+
+    def _spend(self) -> bool:
+        self._credit = max(self._credit - 1, -1)
+        return self._credit < 0 or self.run.should_stop()
