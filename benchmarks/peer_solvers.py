@@ -38,20 +38,30 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
         return model.getNumCol() - 1
 
     def row(lower: float, terms: dict[int, float], upper: float) -> None:
-        model.addRow(lower, upper, len(terms), np.array(list(terms), np.int32), np.array(list(terms.values()), float))
+        model.addRow(
+            lower, upper, len(terms), np.array(list(terms), np.int32), np.array(list(terms.values()), float)
+        )
 
     capacity, demand = (np.rint(values / instance.unit) for values in (instance.capacity, instance.demand))
     sizes = [round(module.capacity / instance.unit) for module in instance.modules]
-    y = [column(cost, s == "open", s != "closed", True) for cost, s in zip(instance.fixed_cost, instance.status, strict=True)]
+    y = [
+        column(cost, s == "open", s != "closed", True)
+        for cost, s in zip(instance.fixed_cost, instance.status, strict=True)
+    ]
     load: list[dict[int, float]] = [{y[i]: -capacity[i]} for i in range(len(y))]
     for j in np.flatnonzero(demand):
         ships = demand[j] if instance.single_source or not sizes else 1.0
         flows, modules = {}, {}
         for k in range(*np.searchsorted(instance.link_customer, [j, j + 1])):
             i = instance.link_site[k]
-            x = column(instance.unit_cost[k] * instance.unit * ships, 0, demand[j] / ships, instance.single_source)
+            x = column(
+                instance.unit_cost[k] * instance.unit * ships, 0, demand[j] / ships, instance.single_source
+            )
             flows[x], load[i][x] = 1.0, ships
-            own = {column(price, 0, math.ceil(demand[j] / size), True): size for price, size in zip(instance.module_prices(k), sizes, strict=True)}
+            own = {
+                column(price, 0, math.ceil(demand[j] / size), True): size
+                for price, size in zip(instance.module_prices(k), sizes, strict=True)
+            }
             modules |= own
             if sizes:
                 row(-math.inf, {x: ships} | {u: -size for u, size in own.items()}, 0)
@@ -59,14 +69,20 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
                 row(-math.inf, {x: 1, y[i]: -min(demand[j], capacity[i]) / ships}, 0)
         row(demand[j] / ships, flows, demand[j] / ships)
         # Of the divisors with one left side, the least implies the others.
-        divisors = {tuple(math.ceil(size / p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)}
+        divisors = {
+            tuple(math.ceil(size / p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)
+        }
         for p in divisors.values() if strong else ():
             row(math.ceil(demand[j] / p), {u: math.ceil(size / p) for u, size in modules.items()}, math.inf)
     for terms in load:
         row(-math.inf, terms, 0)
     fewest = np.searchsorted(np.cumsum([0, *sorted(capacity, reverse=True)]), demand.sum())
     if strong or instance.max_sites is not None:
-        row(float(fewest * strong), dict.fromkeys(y, 1.0), len(y) if instance.max_sites is None else instance.max_sites)
+        row(
+            float(fewest * strong),
+            dict.fromkeys(y, 1.0),
+            len(y) if instance.max_sites is None else instance.max_sites,
+        )
     return model
 
 
@@ -90,7 +106,10 @@ def _highs(model: highspy.Highs, time_limit: float) -> Outcome:
     started = time.perf_counter()
     model.run()
     seconds, info = time.perf_counter() - started, model.getInfo()
-    proved = model.getModelStatus() in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
+    proved = model.getModelStatus() in (
+        highspy.HighsModelStatus.kOptimal,
+        highspy.HighsModelStatus.kInfeasible,
+    )
     objective = info.objective_function_value if info.primal_solution_status == 2 else None
     return Outcome(proved, objective, _finite(info.mip_dual_bound), seconds)
 
@@ -118,4 +137,6 @@ def _cbc(path: str, time_limit: float) -> Outcome:
     status = model.optimize(max_seconds=time_limit)
     seconds, proved = time.perf_counter() - started, status.name in ("OPTIMAL", "INFEASIBLE")
     # At a time-out, the bound that python-mip reports for CBC can be its incumbent.
-    return Outcome(proved, _finite(model.objective_value), _finite(model.objective_value) if proved else None, seconds)
+    return Outcome(
+        proved, _finite(model.objective_value), _finite(model.objective_value) if proved else None, seconds
+    )

@@ -16,5 +16,9 @@ def cheapest_modules(instance: Instance, link: Link) -> Link:
         return link
     sizes = np.array([round(module.capacity / instance.unit) for module in instance.modules])
     steps = np.array([min(round(link.flow / instance.unit), 2**60)])
-    counts = cover_counts(sizes, np.array([instance.module_prices(k)]), np.zeros((1, 1)), np.zeros(1, np.int64), steps)[0]
-    return replace(link, modules={m.id: n for m, n in zip(instance.modules, counts.tolist(), strict=True) if n})
+    counts = cover_counts(
+        sizes, np.array([instance.module_prices(k)]), np.zeros((1, 1)), np.zeros(1, np.int64), steps
+    )[0]
+    return replace(
+        link, modules={m.id: n for m, n in zip(instance.modules, counts.tolist(), strict=True) if n}
+    )

@@ -64,7 +64,10 @@ def generate(
         fixed_cost,
         demand,
         unit_cost,
-        [Module(f"m{size}", size, *((cost / 4, int(cost * slope)) if slope else (cost,))) for size, cost in kinds],
+        [
+            Module(f"m{size}", size, *((cost / 4, int(cost * slope)) if slope else (cost,)))
+            for size, cost in kinds
+        ],
         distance if slope else None,
         site_xy=site_xy,
         customer_xy=customer_xy,

@@ -105,7 +105,9 @@ class Instance:
         return instance
 
     @staticmethod
-    def from_tables(sites: Any, customers: Any, modules: Any = None, links: Any = None, **options: Any) -> Instance:
+    def from_tables(
+        sites: Any, customers: Any, modules: Any = None, links: Any = None, **options: Any
+    ) -> Instance:
         """From data frames, or paths of CSV or XLSX files. The options are those of `bnc.read`.
 
         Without `links`, every pair is linked and distances come from the coordinates. A frame of
@@ -177,7 +179,9 @@ class Instance:
 
     @cached_property
     def _index(self) -> tuple[dict[str, int], dict[str, int], NDArray[np.int64]]:
-        sites, customers = ({text: k for k, text in enumerate(ids)} for ids in (self.site_ids, self.customer_ids))
+        sites, customers = (
+            {text: k for k, text in enumerate(ids)} for ids in (self.site_ids, self.customer_ids)
+        )
         return sites, customers, self.link_customer * len(sites) + self.link_site
 
     def _values(self) -> list[Any]:

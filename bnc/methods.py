@@ -67,7 +67,9 @@ def static_model(run: Run) -> tuple[Formulation, Program]:
 def _choose(run: Run, scope: Scope) -> Selection:
     """The model that the options ask for, noted in the run's statistics."""
     options = run.options
-    selection = select(run.problem, scope, options.cuts, options.formulation, options.levels, options.callback)
+    selection = select(
+        run.problem, scope, options.cuts, options.formulation, options.levels, options.callback
+    )
     levels = selection.levels if selection.formulation == "dm+" else None
     run.stats.update({"method": "direct", "formulation": selection.formulation, "levels": levels})
     run.stats["callback"] = options.callback

@@ -20,28 +20,40 @@ if TYPE_CHECKING:
 
 
 def write_model(
-    instance: Instance, path: PathLike, cuts: Cuts = "auto", *, formulation: str = "auto", levels: str = "demand"
+    instance: Instance,
+    path: PathLike,
+    cuts: Cuts = "auto",
+    *,
+    formulation: str = "auto",
+    levels: str = "demand",
 ) -> None:
     """Write the unreduced model, with all rows of the chosen families, as .mps or .lp. Costs are the instance's."""
     path, options = Path(path), Options(cuts=cuts, formulation=formulation, levels=levels, callback="static")
     if path.suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"{path}: a model is written as .mps or .lp")
     if not all(isinstance(cut, str) for cut in options.cuts):
-        raise InputError("cuts: a separator object cannot list all of its rows, so a model file cannot hold it")
+        raise InputError(
+            "cuts: a separator object cannot list all of its rows, so a model file cannot hold it"
+        )
     check_writable(path)
     from bnc import methods
 
     run = methods.prepare(instance, options, as_given=True)
     built, program = methods.static_model(run)
     names = built.column_names(_labels(built.model.site_ids), _labels(built.model.customer_ids))
-    lines = (_mps if path.suffix.lower() == ".mps" else _lp)(program, (program.cost / run.problem.scale).tolist(), names)
+    lines = (_mps if path.suffix.lower() == ".mps" else _lp)(
+        program, (program.cost / run.problem.scale).tolist(), names
+    )
     write_file(path, "\n".join(lines) + "\n")
 
 
 def _labels(ids: Sequence[str]) -> list[str]:
     """An id that is safe in a name stands as it is. Any other is cut down, and its position keeps it apart."""
     plain = [re.sub("[^A-Za-z0-9]", "", text)[:24] for text in ids]
-    return [text if text == cut else f"{cut}.{k + 1}" for k, (text, cut) in enumerate(zip(ids, plain, strict=True))]
+    return [
+        text if text == cut else f"{cut}.{k + 1}"
+        for k, (text, cut) in enumerate(zip(ids, plain, strict=True))
+    ]
 
 
 def _mps(program: Program, cost: list[float], names: list[str]) -> Iterator[str]:
@@ -68,7 +80,9 @@ def _mps(program: Program, cost: list[float], names: list[str]) -> Iterator[str]
 
 def _lp(program: Program, cost: list[float], names: list[str]) -> Iterator[str]:
     def terms(columns: Sequence[int], values: Sequence[float]) -> str:
-        parts = [f"{value:+.16g} {names[c]}" for c, value in zip(columns, values, strict=True)] or [f"0 {names[0]}"]
+        parts = [f"{value:+.16g} {names[c]}" for c, value in zip(columns, values, strict=True)] or [
+            f"0 {names[0]}"
+        ]
         return "\n   ".join(" ".join(parts[k : k + 4]) for k in range(0, len(parts), 4))
 
     yield from ("Minimize", f" cost: {terms(range(len(names)), cost)}", "Subject To")

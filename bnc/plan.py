@@ -25,4 +25,6 @@ class Plan:
         vars(self).update(open_sites=tuple(self.open_sites), links=tuple(self.links))
 
     def __repr__(self) -> str:
-        return f"<Plan: open sites {', '.join(map(repr, self.open_sites)) or 'none'}; {len(self.links)} links>"
+        return (
+            f"<Plan: open sites {', '.join(map(repr, self.open_sites)) or 'none'}; {len(self.links)} links>"
+        )

@@ -112,7 +112,9 @@ def _result(run: Run, reason: str | None) -> Result:
         plan = run.problem.plan(run.flow)
         verdict = check(run.problem.instance, plan)
         if not (verdict.feasible and isclose(verdict.cost, run.cost / run.problem.scale, rel_tol=1e-10)):
-            raise RuntimeError(f"bug in bnc: its plan of cost {run.unscaled(run.cost)} fails the check: {verdict}")
+            raise RuntimeError(
+                f"bug in bnc: its plan of cost {run.unscaled(run.cost)} fails the check: {verdict}"
+            )
         objective = run.unscaled(run.cost)
         status = "optimal" if stop == "proved" else "feasible"
     return Result(

@@ -126,7 +126,15 @@ def _keep_best(keys: IntTable, values: Floats, came: Indices, count: int, width:
 
 @kernel
 def _expand(
-    t: Trellis, v: int, word: Ints, shift: Ints, bits: int, keys: IntTable, values: Floats, room: float, width: int
+    t: Trellis,
+    v: int,
+    word: Ints,
+    shift: Ints,
+    bits: int,
+    keys: IntTable,
+    values: Floats,
+    room: float,
+    width: int,
 ) -> tuple[IntTable, Floats, Indices, float]:
     """The next layer: states, values, parent × levels + level, and the least value dropped for width."""
     level = t.level[t.start[v] : t.start[v + 1]]

@@ -1,6 +1,6 @@
 """α and μ, (14) to (16): the cheapest modules whose capacities add up to at least q.
 
-    α(0) = 0,   α(q) = min over l of  price_l + α(max(0, q − capacity_l))
+α(0) = 0,   α(q) = min over l of  price_l + α(max(0, q − capacity_l))
 """
 
 import numpy as np

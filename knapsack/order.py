@@ -18,7 +18,9 @@ def _factor(behind: float, total: float) -> float:
 
 
 @vectorized
-def _growth(start: Ints, site: Ints, doubt: Floats, total: Floats, behind: Floats, j: int, sign: float) -> float:
+def _growth(
+    start: Ints, site: Ints, doubt: Floats, total: Floats, behind: Floats, j: int, sign: float
+) -> float:
     """By what factor a layer grows if customer j moves behind it (+1) or ahead of it (−1)."""
     growth = 1.0
     for k in range(start[j], start[j + 1]):
@@ -28,7 +30,9 @@ def _growth(start: Ints, site: Ints, doubt: Floats, total: Floats, behind: Float
 
 
 @vectorized
-def _pass(start: Ints, site: Ints, doubt: Floats, total: Floats, behind: Floats, j: int, sign: float) -> float:
+def _pass(
+    start: Ints, site: Ints, doubt: Floats, total: Floats, behind: Floats, j: int, sign: float
+) -> float:
     growth = _growth(start, site, doubt, total, behind, j, sign)
     for k in range(start[j], start[j + 1]):
         behind[site[k]] += sign * doubt[k]

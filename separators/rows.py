@@ -65,7 +65,9 @@ def _row(cut: Cut, width: int) -> Rows:
     distinct, position = np.unique(columns, return_inverse=True)
     summed = sign * np.bincount(position, np.broadcast_to(values, columns.shape), len(distinct))
     used = summed != 0
-    return Rows(np.array([0, used.sum()]), distinct[used].astype(np.int32), summed[used], np.array([sign * cut.rhs]))
+    return Rows(
+        np.array([0, used.sum()]), distinct[used].astype(np.int32), summed[used], np.array([sign * cut.rhs])
+    )
 
 
 @helper

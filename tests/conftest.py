@@ -1,9 +1,12 @@
+import csv
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 import bnc
+from bnc.cli import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -33,3 +36,21 @@ def tiny():
         customer_xy=[[8, 3], [2, 4]],
         name="tiny",
     )
+
+
+@pytest.fixture(scope="session")
+def optima(shared):
+    """The proved optima of the modular reference instances."""
+    with (shared / "modular" / "reference.csv").open() as file:
+        return {
+            row["instance"]: float(row["best_plan"])
+            for row in csv.DictReader(file)
+            if row["best_plan"] == row["best_bound"]
+        }
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs `bnc` with the given words in an empty folder, and lets no exception pass for an exit status."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)

@@ -91,7 +91,9 @@ class Core:
         if not self._open_questions():
             return self
         runner_up = np.lexsort((self._excess, owners(self._start)))[self._start[:-1] + 1]
-        doubt = (1.02 - np.minimum(self._excess[runner_up] / max(self._room, 1e-9), 1)) ** random.uniform(2, 7)
+        doubt = (1.02 - np.minimum(self._excess[runner_up] / max(self._room, 1e-9), 1)) ** random.uniform(
+            2, 7
+        )
         customer = np.unique(self._ends[:, 1], return_inverse=True)[1]
         grouped = np.argsort(customer, kind="stable")
         links = starts(np.bincount(customer)), self._ends[grouped, 0], doubt[grouped]
@@ -107,10 +109,15 @@ class Core:
         seen = np.bincount(other._ends.ravel(), minlength=rows)
         middle = np.bincount(other._ends.ravel(), position, rows) / np.maximum(seen, 1)
         site, customer = self._ends.T
-        guess = np.bincount(customer, middle[site], rows)[customer] / np.bincount(customer, minlength=rows)[customer]
+        guess = (
+            np.bincount(customer, middle[site], rows)[customer]
+            / np.bincount(customer, minlength=rows)[customer]
+        )
         return self._arranged(np.lexsort((customer, np.where(seen[customer], middle[customer], guess))))
 
-    def search(self, width: int, dearest: float, stop: Stop, give_up: float = -inf) -> tuple[Ints | None, float]:
+    def search(
+        self, width: int, dearest: float, stop: Stop, give_up: float = -inf
+    ) -> tuple[Ints | None, float]:
         """The load DP's best flows up to the cost `dearest`, and a bound on the core's plans that it missed.
 
         `dearest` is at least the target. The DP ends early once that bound is sure to be below `give_up`.
@@ -121,7 +128,9 @@ class Core:
         if len(self._link):
             trellis = self._trellis(self._share)
             evaluate(trellis)
-            found, unexplored = load.search(trellis, dearest - self._floor, width, give_up - self._floor, stop)
+            found, unexplored = load.search(
+                trellis, dearest - self._floor, width, give_up - self._floor, stop
+            )
             if found is None:
                 return None, max(self.bound, self._floor + unexplored)
             entries = found
@@ -133,7 +142,9 @@ class Core:
         """Those of the given levels that are left in this core."""
         link = np.concatenate([self._fixed_link, self._link[owners(self._start)]])
         left = link + 1j * np.concatenate([self._fixed_flow, self._level])
-        return some_levels(everything, np.isin(owners(everything.level_start) + 1j * everything.quantity, left))
+        return some_levels(
+            everything, np.isin(owners(everything.level_start) + 1j * everything.quantity, left)
+        )
 
     @property
     def _room(self) -> float:

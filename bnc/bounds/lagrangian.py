@@ -109,7 +109,9 @@ def _trade(c: Classic, sites: Ints, pay: Floats, m: _Market) -> float:
 
 
 @helper
-def _cover(c: Classic, sites: Ints, value: Floats, need: int, order: Ints, chosen: Flags) -> tuple[float, int]:
+def _cover(
+    c: Classic, sites: Ints, value: Floats, need: int, order: Ints, chosen: Flags
+) -> tuple[float, int]:
     """The cheapest covering set's value and size. `order` is sorted in place, and is quick to sort again."""
     for a in range(1, len(order)):
         i, b = order[a], a

@@ -6,7 +6,17 @@ L plus its customers' excesses. So a plan within a target uses no flow whose exc
 
 import numpy as np
 
-from bnc.search.network import CLOSED, FREE, OPEN, Network, levels_up_to, link_cost, link_limits, owners, some_levels
+from bnc.search.network import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Network,
+    levels_up_to,
+    link_cost,
+    link_limits,
+    owners,
+    some_levels,
+)
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints, kernel
 from knapsack.modules import cheapest_shipping
@@ -17,15 +27,23 @@ _MOST_STEPS = 30_000_000
 class Priced:
     """By the customer DP: the bound L, and the excess of every level."""
 
-    def __init__(self, network: Network, sites: Ints, site_price: Floats, link_price: Floats | None = None) -> None:
+    def __init__(
+        self, network: Network, sites: Ints, site_price: Floats, link_price: Floats | None = None
+    ) -> None:
         self.network, self.sites, self.site_price = network, sites, site_price
         link_price = np.zeros(len(network.site)) if link_price is None else link_price
         self.levels = levels_up_to(network, link_limits(network) * (sites[network.site] != CLOSED))
         link = owners(self.levels.level_start)
         charge = site_price[network.site[link]] * self.levels.quantity + link_price[link]
         best, self.excess = level_excess(self.levels._replace(cost=self.levels.cost + charge))
-        value = network.fixed_cost - site_price * network.capacity - np.bincount(network.site, link_price, len(sites))
-        self.bound = float(best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum())
+        value = (
+            network.fixed_cost
+            - site_price * network.capacity
+            - np.bincount(network.site, link_price, len(sites))
+        )
+        self.bound = float(
+            best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()
+        )
 
     def within(self, target: float) -> Levels:
         """The levels that a plan costing at most `target` can use."""
@@ -45,7 +63,11 @@ def limits_within(network: Network, rate: Floats, sites: Ints, site_price: Float
     if not room >= 0:
         return np.zeros_like(limits)
     most = room / np.maximum(priced - least[network.customer], 1e-12)
-    tables = len(network.module_capacity) and limits.sum() <= _MOST_STEPS and network.demand.max() < network.alpha.shape[1]
+    tables = (
+        len(network.module_capacity)
+        and limits.sum() <= _MOST_STEPS
+        and network.demand.max() < network.alpha.shape[1]
+    )
     if tables and not network.single_source:
         limits = _staircase_limits(network, limits, network.unit_cost + site_price[network.site], budget)
     return np.minimum(limits, most + 1e-6).astype(np.int64)
@@ -56,13 +78,18 @@ def _staircase_limits(network: Network, limits: Ints, rate: Floats, budget: floa
     """The excess of q on a link is at least its cost, plus the cheapest way for the rest, less the best."""
     tables = []
     for j in range(len(network.demand)):
-        links = network.link_start[j] + np.flatnonzero(limits[network.link_start[j] : network.link_start[j + 1]])
+        links = network.link_start[j] + np.flatnonzero(
+            limits[network.link_start[j] : network.link_start[j + 1]]
+        )
         prices = network.prices[network.price_set[links]]
         tables.append(cheapest_shipping(network.module_capacity, prices, rate[links], network.demand[j]))
         budget -= tables[j][-1]
     most = limits.copy()
     for k in range(len(limits)):
         least, toll = tables[network.customer[k]], rate[k] - network.unit_cost[k]
-        while most[k] and link_cost(network, k, most[k]) + toll * most[k] + least[-1 - most[k]] > least[-1] + budget:
+        while (
+            most[k]
+            and link_cost(network, k, most[k]) + toll * most[k] + least[-1 - most[k]] > least[-1] + budget
+        ):
             most[k] -= 1
     return most

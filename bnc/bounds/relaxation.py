@@ -17,7 +17,8 @@ from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
 _MOST_LEVELS = 12_000_000
 import os
-_MOST_DP_STEPS = float(os.environ.get('DPS',4e8))
+
+_MOST_DP_STEPS = float(os.environ.get("DPS", 4e8))
 
 
 class Proof(NamedTuple):

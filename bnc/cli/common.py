@@ -41,39 +41,71 @@ def _number(name: str, text: str) -> Callable[[Any], Any]:
 
 
 _READING: dict[str, Callable[[Any], Any]] = {
-    "format": click.option("--format", type=click.Choice(FORMATS), help="The input's format, if it is not recognised."),
-    "single_source": click.option("--single-source/--split", default=None, help="Serve each customer from one site, or not."),
-    "max_sites": click.option("--max-sites", type=click.IntRange(0), metavar="N", help="Open at most this many sites."),
+    "format": click.option(
+        "--format", type=click.Choice(FORMATS), help="The input's format, if it is not recognised."
+    ),
+    "single_source": click.option(
+        "--single-source/--split", default=None, help="Serve each customer from one site, or not."
+    ),
+    "max_sites": click.option(
+        "--max-sites", type=click.IntRange(0), metavar="N", help="Open at most this many sites."
+    ),
     "capacity": _number("--capacity", "Give every site this capacity."),
     "fixed_cost": _number("--fixed-cost", "Give every site this opening cost."),
     "cost_per_distance": _number("--cost-per-distance", "Make unit costs: this times the distance."),
     "max_distance": _number("--max-distance", "Forbid longer links."),
-    "distance_unit": click.option("--distance-unit", type=click.Choice(list(KILOMETRES)), help="Of distances from lon and lat [km]."),
+    "distance_unit": click.option(
+        "--distance-unit", type=click.Choice(list(KILOMETRES)), help="Of distances from lon and lat [km]."
+    ),
     "unit": _number("--unit", "Quantities are multiples of this, such as 0.5."),
-    "column": click.option("--column", multiple=True, metavar="TABLE.FIELD=HEADER", help="Say which column holds a field."),
-    "decimal": click.option("--decimal", type=click.Choice(["point", "comma", ".", ","]), metavar="point|comma", help="Settles 1.234 and 1,234."),
+    "column": click.option(
+        "--column", multiple=True, metavar="TABLE.FIELD=HEADER", help="Say which column holds a field."
+    ),
+    "decimal": click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma", ".", ","]),
+        metavar="point|comma",
+        help="Settles 1.234 and 1,234.",
+    ),
     "encoding": click.option("--encoding", metavar="NAME", help="Of text that is not UTF-8, such as cp1250."),
 }
 reading_options = _together(*_READING.values())
 instance_options = _together(
-    *(click.option(f"--{kind}", type=PATH, metavar="FILE", help=f"The table of {kind}, as CSV or XLSX.") for kind in _TABLES),
+    *(
+        click.option(f"--{kind}", type=PATH, metavar="FILE", help=f"The table of {kind}, as CSV or XLSX.")
+        for kind in _TABLES
+    ),
     reading_options,
 )
-cuts_option = click.option("--cuts", metavar="LIST", help=f"{', '.join(PRESETS)}; or any of 21 to 25, {', '.join(FAMILIES)}.")
+cuts_option = click.option(
+    "--cuts", metavar="LIST", help=f"{', '.join(PRESETS)}; or any of 21 to 25, {', '.join(FAMILIES)}."
+)
 formulation_options = _together(
     _choice("formulation", "The discretized model, or the compact one."),
     _choice("levels", "How far q runs in (DM+)."),
 )
-callback_option = _choice("callback", "Separate on the fly, on both of CBC's hooks, or add all rows up front.")
-debug_option = click.option("--debug-plan", type=PATH, metavar="PLAN", help="Stop at the first cut that removes this plan.")
+callback_option = _choice(
+    "callback", "Separate on the fly, on both of CBC's hooks, or add all rows up front."
+)
+debug_option = click.option(
+    "--debug-plan", type=PATH, metavar="PLAN", help="Stop at the first cut that removes this plan."
+)
 method_options = _together(
     _choice("method", "With auto, naming cuts or a model selects direct."),
     _choice("core", "How site-first solves a site set."),
-    click.option("--reduce/--no-reduce", default=None, help="In the direct method, first drop what cannot beat a good plan."),
+    click.option(
+        "--reduce/--no-reduce",
+        default=None,
+        help="In the direct method, first drop what cannot beat a good plan.",
+    ),
 )
 solve_options = _together(
-    click.option("--time-limit", type=float, metavar="SECONDS", help="Then return the best plan and a bound."),
-    click.option("--gap", type=float, metavar="FRACTION", help="Stop within this of the optimum: 0.01 is 1 %."),
+    click.option(
+        "--time-limit", type=float, metavar="SECONDS", help="Then return the best plan and a bound."
+    ),
+    click.option(
+        "--gap", type=float, metavar="FRACTION", help="Stop within this of the optimum: 0.01 is 1 %."
+    ),
     click.option("--start", type=PATH, metavar="PLAN", help="Start from a saved plan."),
     click.option("--workers", type=int, metavar="N", help="Processes for the site-first method."),
     click.option("--seed", type=int, metavar="N", help="Varies the search, not the optimum."),
@@ -83,7 +115,9 @@ solve_options = _together(
     callback_option,
     debug_option,
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document, and nothing else.")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document, and nothing else."
+)
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 
 

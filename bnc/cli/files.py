@@ -41,9 +41,13 @@ def convert(paths: tuple[Path, ...], out: Path | None, **values: Any) -> None:
 @click.option("--sites", type=int, metavar="N", help="[10]")
 @click.option("--customers", type=int, metavar="N", help="[50]")
 @click.option("--modules", type=int, metavar="N", help="Module types, 0 to 3 [3].")
-@click.option("--ratio", type=float, help="Total capacity over total demand [2; tight 1.01, split 1.5, large 3].")
+@click.option(
+    "--ratio", type=float, help="Total capacity over total demand [2; tight 1.01, split 1.5, large 3]."
+)
 @click.option("--seed", type=int, metavar="N", help="[0]")
-@click.option("--out", "-o", type=common.PATH, metavar="FILE", help="As for convert; without it, JSON on stdout.")
+@click.option(
+    "--out", "-o", type=common.PATH, metavar="FILE", help="As for convert; without it, JSON on stdout."
+)
 def generate(shape: str | None, out: Path | None, **values: Any) -> None:
     """Make a seeded random instance.
 
@@ -53,7 +57,12 @@ def generate(shape: str | None, out: Path | None, **values: Any) -> None:
 
     named: dict[str, Any] = {"family": shape}
     if match := re.fullmatch(r"([a-z]+)-([0-9]{1,9})x([0-9]{1,9})(?:-L([0-9]))?", shape or ""):
-        named = {"family": match[1], "sites": int(match[2]), "customers": int(match[3]), "modules": match[4] and int(match[4])}
+        named = {
+            "family": match[1],
+            "sites": int(match[2]),
+            "customers": int(match[3]),
+            "modules": match[4] and int(match[4]),
+        }
     instance = bnc.generate(**common.given(named) | common.given(values))
     if out:
         bnc.write(instance, out)

@@ -34,7 +34,9 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
     verdict = account.verdict
     if as_json:
         costs = {key: getattr(verdict, key) for key in ("cost", "site_cost", "module_cost", "transport_cost")}
-        common.print_json({"format": 1, "feasible": verdict.feasible, **costs, "violations": verdict.violations})
+        common.print_json(
+            {"format": 1, "feasible": verdict.feasible, **costs, "violations": verdict.violations}
+        )
     else:
         count = len(verdict.violations)
         facts = [("Plan", f"infeasible, with {count} violation{'s' * (count > 1)}" if count else "feasible")]
@@ -42,13 +44,24 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
         if stated is not None:
             facts.append(("Note", f"the file states a cost of {number(stated)}"))
         facts += [("Fault", text) for text in verdict.violations[:_MOST_VIOLATIONS]]
-        print_facts(facts + [("", f"... and {count - _MOST_VIOLATIONS} more; --json lists all")] * (count > _MOST_VIOLATIONS))
+        print_facts(
+            facts
+            + [("", f"... and {count - _MOST_VIOLATIONS} more; --json lists all")]
+            * (count > _MOST_VIOLATIONS)
+        )
     raise SystemExit(0 if verdict.feasible else 1)
 
 
 @click.command()
 @click.argument("paths", nargs=-1, type=common.PATH, metavar="INSTANCE PLAN")
-@click.option("--out", "-o", multiple=True, type=common.PATH, metavar="FILE", help="As for solve [PLAN's name, with .html].")
+@click.option(
+    "--out",
+    "-o",
+    multiple=True,
+    type=common.PATH,
+    metavar="FILE",
+    help="As for solve [PLAN's name, with .html].",
+)
 @common.instance_options
 def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> None:
     """Draw a saved plan as an HTML report, or export it."""
@@ -70,7 +83,9 @@ def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> Non
         click.echo(f"Wrote {path}")
 
 
-def _account(paths: tuple[Path, ...], values: common.Values, out: tuple[Path, ...] = ()) -> tuple[Account, float | None]:
+def _account(
+    paths: tuple[Path, ...], values: common.Values, out: tuple[Path, ...] = ()
+) -> tuple[Account, float | None]:
     """The plan with what its file claims, if the cost still agrees; else with the cost that the file states."""
     from bnc.checker import check
     from bnc.formats.draft import ReadOptions
@@ -79,7 +94,9 @@ def _account(paths: tuple[Path, ...], values: common.Values, out: tuple[Path, ..
     from bnc.result import RESULT_FORMAT, plan_fields
 
     source, file = common.split_paths(paths, "PLAN")
-    options = ReadOptions(**{name: common.take_reading(dict(values))[name] for name in ("decimal", "encoding")})
+    options = ReadOptions(
+        **{name: common.take_reading(dict(values))[name] for name in ("decimal", "encoding")}
+    )
     instance = common.take_instance(source, values, out)
     plan, saved = read_saved(file, instance, options)
     cost, stated = check(instance, plan).cost, saved and saved.objective

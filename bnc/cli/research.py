@@ -18,9 +18,28 @@ def _seeds(_context: click.Context, _option: click.Parameter, text: str) -> int 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=common.PATH)
-@click.option("--strategy", "-s", "strategies", multiple=True, default=["none", "paper", "auto"], help="Cuts, then any :option=value, as in 21,22:callback=static; repeatable [none, paper, auto].")
-@click.option("--out", "-o", type=common.PATH, metavar="DIR", help="Keep rows, tables and plots here, and resume from them.")
-@click.option("--seeds", default="1", callback=_seeds, metavar="N|LIST", help="Repeat each run with this many seeds, or with these [1].")
+@click.option(
+    "--strategy",
+    "-s",
+    "strategies",
+    multiple=True,
+    default=["none", "paper", "auto"],
+    help="Cuts, then any :option=value, as in 21,22:callback=static; repeatable [none, paper, auto].",
+)
+@click.option(
+    "--out",
+    "-o",
+    type=common.PATH,
+    metavar="DIR",
+    help="Keep rows, tables and plots here, and resume from them.",
+)
+@click.option(
+    "--seeds",
+    default="1",
+    callback=_seeds,
+    metavar="N|LIST",
+    help="Repeat each run with this many seeds, or with these [1].",
+)
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each run [60].")
 @click.option("--jobs", "-j", type=int, metavar="N", help="Runs at a time, on this machine [1].")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
@@ -47,7 +66,12 @@ def compare(files: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) 
     instances = [bnc.read(path, **reading) for file in files for path in instance_paths(file)]
     common.announce_compilation(quiet)
     errors, contradiction = Console(stderr=True), None
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=errors, disable=quiet or not errors.is_terminal) as bar:
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=errors,
+        disable=quiet or not errors.is_terminal,
+    ) as bar:
         task = bar.add_task("Runs")
 
         def progress(done: int, total: int) -> None:
@@ -64,17 +88,28 @@ def compare(files: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) 
     else:
         header, *rows = cells(comparison.summary)
         print_table(header, rows)
-        click.echo(f"\n{LEGEND}" + (f"\nRows, tables and plots are in {values['out']}" if values["out"] else ""))
+        click.echo(
+            f"\n{LEGEND}" + (f"\nRows, tables and plots are in {values['out']}" if values["out"] else "")
+        )
     for row in comparison.runs:
         if row["error"]:
-            click.echo(f"Warning: {row['instance']}, {row['strategy']}: {row['status']}: {row['error']}", err=True)
+            click.echo(
+                f"Warning: {row['instance']}, {row['strategy']}: {row['status']}: {row['error']}", err=True
+            )
     if contradiction:
         raise click.ClickException(contradiction)
 
 
 @click.command()
 @click.argument("instance", required=False, type=common.PATH)
-@click.option("--out", "-o", type=common.PATH, default="bnc.prof", metavar="FILE", help="For snakeviz, tuna or pstats [bnc.prof].")
+@click.option(
+    "--out",
+    "-o",
+    type=common.PATH,
+    default="bnc.prof",
+    metavar="FILE",
+    help="For snakeviz, tuna or pstats [bnc.prof].",
+)
 @common.solve_options
 @common.instance_options
 @common.json_option
@@ -89,10 +124,23 @@ def profile(instance: Path | None, out: Path, as_json: bool, quiet: bool, **valu
     with common.progress_line(quiet) as progress:
         result, seconds, peak = profiling.profile(network, out, common.given(values) | {"progress": progress})
     if as_json:
-        common.print_json({"format": 1, "phases": seconds, "peak_memory_mb": peak, "profile": str(out), "result": result.to_dict()})
+        common.print_json(
+            {
+                "format": 1,
+                "phases": seconds,
+                "peak_memory_mb": peak,
+                "profile": str(out),
+                "result": result.to_dict(),
+            }
+        )
     else:
-        print_facts([*Account.of(result).facts(), ("Memory", f"{peak:,.0f} MB at the peak"), ("Profile", str(out))])
+        print_facts(
+            [*Account.of(result).facts(), ("Memory", f"{peak:,.0f} MB at the peak"), ("Profile", str(out))]
+        )
         total = sum(seconds.values())
-        rows = [[profiling.PHASES.get(name, name), f"{took:.3f}", f"{100 * took / total:.1f} %"] for name, took in seconds.items()]
+        rows = [
+            [profiling.PHASES.get(name, name), f"{took:.3f}", f"{100 * took / total:.1f} %"]
+            for name, took in seconds.items()
+        ]
         print_table(["Phase", "Seconds", "Share"], rows)
     raise SystemExit(0 if result.plan else 1)

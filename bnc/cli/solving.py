@@ -12,7 +12,14 @@ from bnc.errors import InputError
 
 @click.command()
 @click.argument("instance", required=False, type=common.PATH)
-@click.option("--out", "-o", multiple=True, type=common.PATH, metavar="FILE", help="Save as .json, .xlsx, .csv, .geojson or .html; repeatable.")
+@click.option(
+    "--out",
+    "-o",
+    multiple=True,
+    type=common.PATH,
+    metavar="FILE",
+    help="Save as .json, .xlsx, .csv, .geojson or .html; repeatable.",
+)
 @common.solve_options
 @common.instance_options
 @common.json_option
@@ -70,8 +77,13 @@ def bound(instance: Path | None, as_json: bool, quiet: bool, **values: Any) -> N
         common.print_json({"format": 1, "bound": float(value) if feasible else None, "stats": stats})
     else:
         model = f"({str(stats['formulation']).upper()}), {stats['columns']:,} columns, {stats['rows']:,} rows"
-        print_facts([("Bound", number(value) if feasible else "none: the LP is infeasible"), ("Model", model)])
-        rows = [[name, *(f"{t[key]:,}" for key in ("calls", "found", "added")), f"{t['seconds']:.4f}"] for name, t in stats["cuts"].items()]  # type: ignore[literal-required]
+        print_facts(
+            [("Bound", number(value) if feasible else "none: the LP is infeasible"), ("Model", model)]
+        )
+        rows = [
+            [name, *(f"{t[key]:,}" for key in ("calls", "found", "added")), f"{t['seconds']:.4f}"]
+            for name, t in stats["cuts"].items()
+        ]  # type: ignore[literal-required]
         if rows:
             print_table(["Family", "Calls", "Found", "Added", "Seconds"], rows)
     raise SystemExit(0 if feasible else 1)

@@ -14,8 +14,9 @@ from separators.gate import Gate
 from separators.rows import Rows
 
 import os
-_LEAST_EFFICACY = float(os.environ.get("EFF",1e-4))
-_MOST_CUTS = {False: int(os.environ.get("ROOTCUTS",2000)), True: int(os.environ.get("TREECUTS",200))}
+
+_LEAST_EFFICACY = float(os.environ.get("EFF", 1e-4))
+_MOST_CUTS = {False: int(os.environ.get("ROOTCUTS", 2000)), True: int(os.environ.get("TREECUTS", 200))}
 """In a round at the root, and in one below it."""
 _MOST_ENTRIES_IN_PROCESS = 30_000
 
@@ -127,7 +128,9 @@ class _Hooks:
                 run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
             if run.stop:
                 return []
-            return self._gate.round(self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0])
+            return self._gate.round(
+                self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0]
+            )
 
     def watch(self, found: float, bound: float, nodes: int) -> bool:
         run = self._run

@@ -38,7 +38,9 @@ _HUGE = 1e30
 _FINAL = 3
 """The kind of CBC's last progress report, whose bound after a stop can be its incumbent."""
 # CBC's conflict graph is quadratic in a customer's columns, and each of these would build it.
-NO_CONFLICT_GRAPH = dict.fromkeys(["cgraph", "clqstr", "cliqueCuts", "oddWheelCuts", "impliedCliqueCuts"], "off")
+NO_CONFLICT_GRAPH = dict.fromkeys(
+    ["cgraph", "clqstr", "cliqueCuts", "oddWheelCuts", "impliedCliqueCuts"], "off"
+)
 # Otherwise CBC may restart on a model with other columns, and stops calling back below depth 4.
 CALL_BACK_EVERYWHERE = {"strategy": "easy", "passTreeCuts": "1", "depthMiniBab": "-999"}
 # These three cost more time than they save on our models.
@@ -66,7 +68,7 @@ class Cbc:
 
     def __init__(self, program: Program) -> None:
         self._model = mip.Model(solver_name="CBC")
-        self._model.verbose = int(os.environ.get("V",0))
+        self._model.verbose = int(os.environ.get("V", 0))
         self._handle, self._cost = self._model.solver._model, program.cost
         self._error: BaseException | None = None
         self._stopped = False
@@ -97,7 +99,9 @@ class Cbc:
             return inf, None
         if status != mip.OptimizationStatus.OPTIMAL:
             raise RuntimeError(f"Clp ended with status {status.name}")
-        return cbclib.Cbc_getObjValue(self._handle), self._read(cbclib.Cbc_getColSolution(self._handle)).copy()
+        return cbclib.Cbc_getObjValue(self._handle), self._read(
+            cbclib.Cbc_getColSolution(self._handle)
+        ).copy()
 
     def search(
         self, separate: Separate, watch: Watch, lazy: bool, cutoff: float, has_plan: bool, seed: int
@@ -128,7 +132,10 @@ class Cbc:
         if self._error:
             raise self._error
         # A search that was told to stop has proved nothing, whatever its status says.
-        finished = not self._stopped and status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.INFEASIBLE)
+        finished = not self._stopped and status in (
+            mip.OptimizationStatus.OPTIMAL,
+            mip.OptimizationStatus.INFEASIBLE,
+        )
         found = status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE)
         point = self._read(cbclib.Cbc_getColSolution(self._handle)).copy() if found else None
         return Outcome(finished, point, cbclib.Cbc_getNodeCount(self._handle))

@@ -49,7 +49,9 @@ class Formulation:
             values = (ships == own[link]).astype(float)
         else:
             counts = self.problem.module_counts(self.links, own)[link]
-            values = np.where(ships, own[link] / np.maximum(ships, 1), (counts * model.modules[sites:]).sum(1))
+            values = np.where(
+                ships, own[link] / np.maximum(ships, 1), (counts * model.modules[sites:]).sum(1)
+            )
         return np.concatenate([np.isin(np.arange(sites), open_sites), values])
 
     def column_names(self, site_names: list[str], customer_names: list[str]) -> list[str]:
@@ -105,7 +107,9 @@ def compact(problem: Problem, scope: Scope) -> Formulation:
     if scope.reduced:
         useful, most = np.minimum(sizes, limits[:, None]), np.minimum(most, _most_modules(network, links))
     upper = per_link(limits // ships, most).astype(float)
-    program = _program(problem, scope, model, upper, per_link(np.full(len(links), network.single_source), True))
+    program = _program(
+        problem, scope, model, upper, per_link(np.full(len(links), network.single_source), True)
+    )
     if len(sizes):
         columns = np.arange(len(model.capacity), len(model.cost))
         fits = _rows(model.link[columns], columns, per_link(ships, -useful), np.zeros(len(links)))
@@ -125,7 +129,14 @@ def _most_modules(network: Network, links: Ints) -> IntTable:
 
 
 def _model(
-    problem: Problem, scope: Scope, name: str, links: Ints, widths: Ints, flow: Ints, modules: IntTable, cost: Floats
+    problem: Problem,
+    scope: Scope,
+    name: str,
+    links: Ints,
+    widths: Ints,
+    flow: Ints,
+    modules: IntTable,
+    cost: Floats,
 ) -> Model:
     network, instance = problem.network, problem.instance
     sites = len(network.capacity)

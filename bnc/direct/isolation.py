@@ -21,9 +21,16 @@ _GRACE_SECONDS = 0.5
 """For CBC to stop by itself, and so hand over its best point."""
 
 
-def search_apart(search: Callable[[Separate, Watch], Outcome], separate: Separate, watch: Watch, overdue: Callable[[], bool]) -> Outcome:
+def search_apart(
+    search: Callable[[Separate, Watch], Outcome],
+    separate: Separate,
+    watch: Watch,
+    overdue: Callable[[], bool],
+) -> Outcome:
     ours, theirs = Pipe()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the child needs no other thread
+    with warnings.catch_warnings(
+        action="ignore", category=DeprecationWarning
+    ):  # the child needs no other thread
         child = os.fork()
     if not child:
         ours.close()
@@ -42,7 +49,9 @@ def search_apart(search: Callable[[Separate, Watch], Outcome], separate: Separat
                 deadline = monotonic() + _GRACE_SECONDS
         return Outcome(False, None, nodes)
     except (EOFError, ConnectionError):
-        raise ModelTooLargeError("CBC died on this model, most likely out of memory. Try --method site-first.") from None
+        raise ModelTooLargeError(
+            "CBC died on this model, most likely out of memory. Try --method site-first."
+        ) from None
     finally:
         ours.close()
         with suppress(ProcessLookupError, ChildProcessError):

@@ -16,14 +16,25 @@ from separators.catalog import FAMILIES
 from separators.family import Family
 from separators.gate import name_of
 
-_PRESETS = {"none": (), "paper": ("floor", "ceil", "site-count", "flow-link", "module"), "all": tuple(FAMILIES)}
+_PRESETS = {
+    "none": (),
+    "paper": ("floor", "ceil", "site-count", "flow-link", "module"),
+    "all": tuple(FAMILIES),
+}
 # What `auto` takes, and of that what goes into the model up front; see docs/experiments.md.
-_AUTO = {"dm+": ("site-count", "use-link", "cost", "ceil"), "m": ("site-count", "flow-link", "module", "cost")}
+_AUTO = {
+    "dm+": ("site-count", "use-link", "cost", "ceil"),
+    "m": ("site-count", "flow-link", "module", "cost"),
+}
 _AUTO_UP_FRONT = ("site-count", "cost")
 import os
-if os.environ.get("AD"): _AUTO["dm+"]=tuple(os.environ["AD"].split(","))
-if os.environ.get("AU"): _AUTO_UP_FRONT=tuple(os.environ["AU"].split(","))
-if os.environ.get("AL"): _MOST_AUTO_LEVELS=int(os.environ["AL"])
+
+if os.environ.get("AD"):
+    _AUTO["dm+"] = tuple(os.environ["AD"].split(","))
+if os.environ.get("AU"):
+    _AUTO_UP_FRONT = tuple(os.environ["AU"].split(","))
+if os.environ.get("AL"):
+    _MOST_AUTO_LEVELS = int(os.environ["AL"])
 _MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
 _LONGEST_ROUNDING = 10_000_000
 # CBC's peak, measured: it holds several copies of the matrix.
@@ -86,13 +97,17 @@ def _names(cuts: Sequence[Any]) -> list[str]:
     return [cut for cut in cuts if isinstance(cut, str) and cut in FAMILIES]
 
 
-def _selection(problem: Problem, scope: Scope, cuts: Sequence[Any], formulation: str, levels: str, callback: str) -> Selection:
+def _selection(
+    problem: Problem, scope: Scope, cuts: Sequence[Any], formulation: str, levels: str, callback: str
+) -> Selection:
     presets = _PRESETS | {"auto": _AUTO[formulation]}
     names = {name for cut in cuts if isinstance(cut, str) for name in presets.get(cut, [cut])}
     families = [
         family()
         for name, family in FAMILIES.items()
-        if name in names and formulation in family.formulations and (problem.modular or not family.needs_modules)
+        if name in names
+        and formulation in family.formulations
+        and (problem.modular or not family.needs_modules)
     ]
     early = FAMILIES if callback == "static" else _AUTO_UP_FRONT if "auto" in cuts else ()
     later = [family for family in families if family.name not in early]
@@ -118,7 +133,11 @@ def _few_levels(problem: Problem, scope: Scope) -> bool:
 
 
 def _refusal(problem: Problem, selection: Selection) -> str | None:
-    columns, entries, demand = selection.columns, selection.entries, int(problem.network.demand.max(initial=0))
+    columns, entries, demand = (
+        selection.columns,
+        selection.entries,
+        int(problem.network.demand.max(initial=0)),
+    )
     needed = columns * _BYTES_PER_COLUMN + entries * _BYTES_PER_ENTRY
     rounds = any(name_of(each) in ("floor", "ceil") for each in (*selection.up_front, *selection.on_the_fly))
     if rounds and demand > _LONGEST_ROUNDING:

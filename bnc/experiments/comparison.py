@@ -68,7 +68,9 @@ def compare(
     does only what is missing. `progress` is called with the runs done and the runs in all.
     """
     named, chosen = _named(instances), strategies_from(strategies, common)
-    seed_list = list(dict.fromkeys(seeds)) if isinstance(seeds, Iterable) else list(range(_positive("seeds", seeds)))
+    seed_list = (
+        list(dict.fromkeys(seeds)) if isinstance(seeds, Iterable) else list(range(_positive("seeds", seeds)))
+    )
     time_limit = None if time_limit is None else float(Options(time_limit=time_limit).time_limit or 0)
     _positive("jobs", jobs)
     _positive("the number of seeds", len(seed_list))
@@ -80,10 +82,16 @@ def compare(
             for seed in seed_list:
                 options = strategy.options | {"seed": int(Options(seed=seed).seed), "time_limit": time_limit}
                 key = job_key(digest, options)
-                records.append({"instance": name, "strategy": strategy.name, "seed": options["seed"], "key": key})
+                records.append(
+                    {"instance": name, "strategy": strategy.name, "seed": options["seed"], "key": key}
+                )
                 inputs.append((instance, options))
     described = {"instances": list(named), "strategies": {s.name: s.options for s in chosen}}
-    store = None if out is None else Store(Path(out), described | {"seeds": list(map(int, seed_list)), "time_limit": time_limit})
+    store = (
+        None
+        if out is None
+        else Store(Path(out), described | {"seeds": list(map(int, seed_list)), "time_limit": time_limit})
+    )
     records = [((store and store.get(record["key"])) or {}) | record for record in records]
 
     def publish() -> None:
@@ -96,7 +104,11 @@ def compare(
     missing = [k for k, record in enumerate(records) if "status" not in record]
     payloads = [pack(*inputs[k]) for k in missing]
     publish()
-    runner = run_on_dask(payloads, time_limit, scheduler) if scheduler and missing else run_locally(payloads, time_limit, jobs)
+    runner = (
+        run_on_dask(payloads, time_limit, scheduler)
+        if scheduler and missing
+        else run_locally(payloads, time_limit, jobs)
+    )
     with closing(runner):
         for position, outcome in runner:
             records[missing[position]] |= outcome

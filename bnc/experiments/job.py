@@ -34,7 +34,12 @@ def run_job(payload: bytes, time_limit: float | None, cancel: threading.Event | 
     with (
         tempfile.TemporaryFile() as errors,
         subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, env=environment, start_new_session=True
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=environment,
+            start_new_session=True,
         ) as child,
     ):
         try:
@@ -52,7 +57,9 @@ def run_job(payload: bytes, time_limit: float | None, cancel: threading.Event | 
         return {"status": "crashed", "error": f"exit status {child.wait()} {last_words}".strip()}
 
 
-def _follow(child: "subprocess.Popen[bytes]", payload: bytes, allowed: float, cancel: threading.Event) -> tuple[Record, bool]:
+def _follow(
+    child: "subprocess.Popen[bytes]", payload: bytes, allowed: float, cancel: threading.Event
+) -> tuple[Record, bool]:
     """What the child has said, and whether it ended by itself. Each line gives it `allowed` seconds more."""
     lines: SimpleQueue[bytes] = SimpleQueue()
 
@@ -90,7 +97,9 @@ def _reports(payload: bytes) -> Iterator[Record]:
     except Exception as error:
         yield {"status": "error", "error": f"{type(error).__name__}: {error}"}
         return
-    yield {key: value for key, value in result.to_dict().items() if key not in ("open_sites", "links", "format")}
+    yield {
+        key: value for key, value in result.to_dict().items() if key not in ("open_sites", "links", "format")
+    }
     if formulation := result.stats["formulation"]:
         for key, cuts in (("plain_lp_bound", "none"), ("lp_bound", pickle.loads(payload)[1]["cuts"])):
             value = bnc.bound(instance, cuts, formulation=formulation, levels=options["levels"])

@@ -24,7 +24,11 @@ def draw_all(records: Sequence[Record], rows: Sequence[Row], folder: Path) -> No
     times: dict[str, list[float]] = {}
     for row in rows:
         times.setdefault(row["strategy"], []).append(row["seconds"] if proved(row) else inf)
-    figures = {"performance_profile": performance_profile(times), "root_gap": _root_gaps(rows), "bounds": _bounds(records)}
+    figures = {
+        "performance_profile": performance_profile(times),
+        "root_gap": _root_gaps(rows),
+        "bounds": _bounds(records),
+    }
     for name, figure in figures.items():
         for extension in ("png", "pdf"):
             save(figure, folder / f"{name}.{extension}")
@@ -45,7 +49,13 @@ def performance_profile(times: Mapping[str, Sequence[float]]) -> Figure:
     ax = figure.subplots()
     for k, (name, row) in enumerate(zip(times, ratios, strict=True)):
         steps = np.concatenate([[1], np.sort(row[np.isfinite(row)]), [end]])
-        ax.step(steps, [100 * (row <= step).mean() for step in steps], where="post", label=_literal(name), **_style(k))
+        ax.step(
+            steps,
+            [100 * (row <= step).mean() for step in steps],
+            where="post",
+            label=_literal(name),
+            **_style(k),
+        )
     ax.set(xscale="log", xlim=(1, end), ylim=(-2, 102), title="Performance profile")
     ax.set(xlabel="time, as a multiple of the fastest", ylabel="runs proved within it (%)")
     ax.xaxis.set(major_formatter=_PLAIN, minor_formatter=_PLAIN if end < 20 else NullFormatter())
@@ -59,7 +69,9 @@ def _root_gaps(rows: Sequence[Row]) -> Figure:
     figure = Figure((7, 1.5 + 0.45 * len(names)), layout="constrained")
     ax = figure.subplots()
     for k, name in enumerate(names):
-        gaps = [100 * row["root_gap"] for row in rows if row["strategy"] == name and row["root_gap"] is not None]
+        gaps = [
+            100 * row["root_gap"] for row in rows if row["strategy"] == name and row["root_gap"] is not None
+        ]
         if gaps:
             ax.barh(k, np.mean(gaps), 0.6, color=_style(k)["color"], alpha=0.35)
             ax.plot(gaps, [k] * len(gaps), "o", color=_style(k)["color"], markersize=4, clip_on=False)
@@ -79,12 +91,21 @@ def _bounds(records: Sequence[Record]) -> Figure:
     handles = {}
     for panel, instance in enumerate(instances, 1):
         ax = figure.add_subplot(down, across, panel, title=_literal(instance), xlabel="seconds")
-        runs = {r["strategy"]: r for r in reversed(records) if r["instance"] == instance and r.get("stats", {}).get("history")}
+        runs = {
+            r["strategy"]: r
+            for r in reversed(records)
+            if r["instance"] == instance and r.get("stats", {}).get("history")
+        }
         for name, record in runs.items():
-            history = np.array([*record["stats"]["history"], (record["seconds"], record["objective"], record["bound"])], float)
+            history = np.array(
+                [*record["stats"]["history"], (record["seconds"], record["objective"], record["bound"])],
+                float,
+            )
             seconds, plan, bound = history.T
             colour = _style(names.index(name))["color"]
-            (handles[name],) = ax.step(seconds, np.where(bound > 0, bound, np.nan), where="post", color=colour)
+            (handles[name],) = ax.step(
+                seconds, np.where(bound > 0, bound, np.nan), where="post", color=colour
+            )
             ax.step(seconds, plan, where="post", color=colour, linestyle=":")
         ax.yaxis.set_major_formatter(_PLAIN)
         if runs:
@@ -92,7 +113,13 @@ def _bounds(records: Sequence[Record]) -> Figure:
     shown = [name for name in names if name in handles]
     figure.suptitle("Bound (solid) and best plan (dotted) over time")
     if shown:
-        figure.legend([handles[name] for name in shown], map(_literal, shown), loc="outside lower center", ncols=3, frameon=False)
+        figure.legend(
+            [handles[name] for name in shown],
+            map(_literal, shown),
+            loc="outside lower center",
+            ncols=3,
+            frameon=False,
+        )
     return figure
 
 

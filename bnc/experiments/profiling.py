@@ -29,7 +29,9 @@ PHASES = {
 _ALWAYS = ("compile", "alpha", "heuristics", "build", "lp", "cbc")
 
 
-def profile(instance: Instance, path: Path, options: dict[str, Any]) -> tuple[Result, dict[str, float], float]:
+def profile(
+    instance: Instance, path: Path, options: dict[str, Any]
+) -> tuple[Result, dict[str, float], float]:
     """The result, seconds by phase and by separator, and peak memory in MB. `path` gets pstats data."""
     check_writable(path)
     compile_seconds = load_kernels(options.get("progress"))

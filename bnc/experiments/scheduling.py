@@ -13,7 +13,9 @@ Finished = Generator[tuple[int, Record], None, None]
 def run_locally(payloads: Sequence[bytes], time_limit: float | None, jobs: int) -> Finished:
     cancel, pool = threading.Event(), ThreadPoolExecutor(jobs)
     try:
-        positions = {pool.submit(run_job, payload, time_limit, cancel): k for k, payload in enumerate(payloads)}
+        positions = {
+            pool.submit(run_job, payload, time_limit, cancel): k for k, payload in enumerate(payloads)
+        }
         for future in as_completed(positions):
             yield positions[future], future.result() or {}
     finally:
@@ -26,18 +28,24 @@ def run_on_dask(payloads: Sequence[bytes], time_limit: float | None, address: st
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask: install bnc with its extra, as in `pip install '.[dask]'`") from None
+        raise InputError(
+            "--scheduler needs Dask: install bnc with its extra, as in `pip install '.[dask]'`"
+        ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no scheduler answers there ({error})") from None
     with client:
-        positions = {client.submit(run_job, payload, time_limit, pure=False): k for k, payload in enumerate(payloads)}
+        positions = {
+            client.submit(run_job, payload, time_limit, pure=False): k for k, payload in enumerate(payloads)
+        }
         for future in distributed.as_completed(positions, loop=client.loop):
             try:
                 record = future.result()
             except distributed.KilledWorker:
                 record = {"status": "crashed", "error": "every worker that took this run died"}
             except Exception as error:
-                raise InputError(f"--scheduler {address}: the cluster failed ({error!r}); finished runs are kept") from None
+                raise InputError(
+                    f"--scheduler {address}: the cluster failed ({error!r}); finished runs are kept"
+                ) from None
             yield positions.pop(future), record

@@ -19,11 +19,16 @@ class Store:
     def __init__(self, folder: Path, options: Mapping[str, Any]) -> None:
         self._folder = folder
         if (folder / "runs.csv").exists() and not (folder / "runs").is_dir():
-            raise InputError(f"{folder}: it has a runs.csv that is not from a comparison; choose another folder")
+            raise InputError(
+                f"{folder}: it has a runs.csv that is not from a comparison; choose another folder"
+            )
         self._load(folder / "campaign.json")
         make_folder(folder / "runs")
         campaign = {"format": _FORMAT, **options, "machine": describe_machine()}
-        write_file(folder / "campaign.json", json.dumps(campaign, indent=1, default=lambda cut: type(cut).__qualname__))
+        write_file(
+            folder / "campaign.json",
+            json.dumps(campaign, indent=1, default=lambda cut: type(cut).__qualname__),
+        )
 
     def get(self, key: str) -> Record | None:
         record = self._load(self._folder / "runs" / f"{key}.json")
@@ -34,9 +39,13 @@ class Store:
 
     def write_rows(self, rows: Sequence[summary.Row]) -> None:
         if rows:
-            write_file(self._folder / "runs.csv", csv_bytes((list(rows[0]), [list(row.values()) for row in rows])))
+            write_file(
+                self._folder / "runs.csv", csv_bytes((list(rows[0]), [list(row.values()) for row in rows]))
+            )
 
-    def write_report(self, records: Sequence[Record], lines: Sequence[summary.Row], faults: Sequence[str]) -> None:
+    def write_report(
+        self, records: Sequence[Record], lines: Sequence[summary.Row], faults: Sequence[str]
+    ) -> None:
         from bnc.experiments.plots import draw_all
 
         table, warning = summary.cells(lines), "".join(f"CONTRADICTION: {fault}\n\n" for fault in faults)
@@ -51,5 +60,7 @@ class Store:
         except (OSError, ValueError, TypeError):
             return {}
         if record.get("format", _FORMAT) != _FORMAT:
-            raise InputError(f"{path}: format {record['format']} is newer than this bnc reads ({_FORMAT}); upgrade bnc")
+            raise InputError(
+                f"{path}: format {record['format']} is newer than this bnc reads ({_FORMAT}); upgrade bnc"
+            )
         return record

@@ -34,7 +34,13 @@ def strategies_from(given: Any, common: Mapping[str, Any]) -> list[Strategy]:
 
 
 def _strategy(name: str, given: Any, common: Mapping[str, Any]) -> Strategy:
-    own = _parse(given) if isinstance(given, str) else dict(given) if isinstance(given, Mapping) else {"cuts": given}
+    own = (
+        _parse(given)
+        if isinstance(given, str)
+        else dict(given)
+        if isinstance(given, Mapping)
+        else {"cuts": given}
+    )
     options = {**_DEFAULTS, **common, **own}
     try:
         if unknown := next((key for key in options if key not in _SETTABLE), None):
@@ -51,7 +57,9 @@ def _parse(text: str) -> dict[str, Any]:
     for part in text.split(":"):
         key, equals, value = (word.strip() for word in part.partition("="))
         if equals:
-            options[key] = {"true": True, "false": False}.get(value.lower(), value) if key == "reduce" else value
+            options[key] = (
+                {"true": True, "false": False}.get(value.lower(), value) if key == "reduce" else value
+            )
         elif "cuts" in options:
             raise InputError(f"strategy {text!r}: after the cuts, write option=value, not {part!r}")
         else:

@@ -22,8 +22,17 @@ _COLUMNS = {
     "root_gap": ("Root gap", "{:.3%}"),
     "root_gap_closed": ("Root gap closed", "{:.1%}"),
 }
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "<": "$<$", ">": "$>$"}
-LEGEND = "Seconds and nodes are geometric means, shifted by 1 and 10; an unproved run counts as the time limit."
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "<": "$<$",
+    ">": "$>$",
+}
+LEGEND = (
+    "Seconds and nodes are geometric means, shifted by 1 and 10; an unproved run counts as the time limit."
+)
 
 
 def shifted_mean(values: Iterable[float], shift: float = 1.0) -> float:
@@ -40,14 +49,32 @@ def rows_of(records: Sequence[Record]) -> list[Row]:
     families = dict.fromkeys(name for record in records for name in record.get("stats", {}).get("cuts", ()))
     rows = []
     for record in records:
-        stats, goal, start = record.get("stats", {}), best.get(record["instance"]), weakest.get(record["instance"])
-        row = {key: record.get(key) for key in ("instance", "strategy", "seed", "status", "stop", "objective", "bound", "gap")}
+        stats, goal, start = (
+            record.get("stats", {}),
+            best.get(record["instance"]),
+            weakest.get(record["instance"]),
+        )
+        row = {
+            key: record.get(key)
+            for key in ("instance", "strategy", "seed", "status", "stop", "objective", "bound", "gap")
+        }
         row |= {"lp_bound": record.get("lp_bound"), "lp_gap": relative_gap(goal, record.get("lp_bound"))}
-        row |= {"root_bound": stats.get("root_bound"), "root_gap": relative_gap(goal, stats.get("root_bound"))}
+        row |= {
+            "root_bound": stats.get("root_bound"),
+            "root_gap": relative_gap(goal, stats.get("root_bound")),
+        }
         whole = relative_gap(goal, start)
-        row["root_gap_closed"] = None if whole is None or row["root_gap"] is None else 1 - row["root_gap"] / (whole or 1)
-        row |= {"nodes": stats.get("nodes"), "seconds": record.get("seconds"), "lp_seconds": stats.get("phases", {}).get("lp")}
-        row |= {key: stats.get(key) for key in ("method", "formulation", "levels", "callback", "columns", "rows")}
+        row["root_gap_closed"] = (
+            None if whole is None or row["root_gap"] is None else 1 - row["root_gap"] / (whole or 1)
+        )
+        row |= {
+            "nodes": stats.get("nodes"),
+            "seconds": record.get("seconds"),
+            "lp_seconds": stats.get("phases", {}).get("lp"),
+        }
+        row |= {
+            key: stats.get(key) for key in ("method", "formulation", "levels", "callback", "columns", "rows")
+        }
         for name in families:
             tally = stats.get("cuts", {}).get(name, {})
             row |= {f"cuts_{name}": tally.get("added"), f"seconds_{name}": tally.get("seconds")}
@@ -70,7 +97,14 @@ def contradictions(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         if witness := best.get(row["instance"]):
             too_high = witness["objective"] * (1 + _AGREEMENT) + 1e-12
-            claim = next((f"a {key.replace('_', ' ')} of {row[key]:.15g}" for key in ("bound", "lp_bound") if (row[key] or 0) > too_high), None)
+            claim = next(
+                (
+                    f"a {key.replace('_', ' ')} of {row[key]:.15g}"
+                    for key in ("bound", "lp_bound")
+                    if (row[key] or 0) > too_high
+                ),
+                None,
+            )
             if claim or row["status"] == "infeasible":
                 found.append(
                     f"{row['instance']}: strategy {row['strategy']!r} (seed {row['seed']}) claims {claim or 'infeasibility'}, "
@@ -95,14 +129,19 @@ def summarise(rows: Sequence[Row], time_limit: float | None) -> list[Row]:
 
 def cells(summary: Sequence[Row]) -> list[list[str]]:
     """The header and the rows, as text."""
-    body = [["-" if line[key] is None else form.format(line[key]) for key, (_, form) in _COLUMNS.items()] for line in summary]
+    body = [
+        ["-" if line[key] is None else form.format(line[key]) for key, (_, form) in _COLUMNS.items()]
+        for line in summary
+    ]
     return [[title for title, _ in _COLUMNS.values()], *body]
 
 
 def markdown(table: Sequence[Sequence[str]]) -> str:
     """The first row is the header; the first column is names, the others numbers."""
     header, *body = ([re.sub(r"([|*_<\[\\])", r"\\\1", cell) for cell in row] for row in table)
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---", *["---:"] * (len(header) - 1)], *body))
+    return "".join(
+        f"| {' | '.join(row)} |\n" for row in (header, ["---", *["---:"] * (len(header) - 1)], *body)
+    )
 
 
 def latex(table: Sequence[Sequence[str]]) -> str:
@@ -111,4 +150,15 @@ def latex(table: Sequence[Sequence[str]]) -> str:
 
     header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in table)
     columns = "l" + "r" * (len(table[0]) - 1)
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            header,
+            r"\hline",
+            *body,
+            r"\hline",
+            r"\end{tabular}",
+            "",
+        ]
+    )

@@ -35,7 +35,9 @@ def _points(ends: Axes, pair: tuple[str, ...], needed: bool, faults: Faults) -> 
     for axis, limit in (("lon", 360), ("lat", 90)) if pair == AXES[2:] else ():
         hint = "; are lon and lat swapped?" * (axis == "lat")
         for k in np.flatnonzero(np.abs(values[axis]) > limit).tolist():
-            faults.add(place(axis, k), f"{values[axis][k]:.15g} is not from -{limit} to {limit} degrees{hint}")
+            faults.add(
+                place(axis, k), f"{values[axis][k]:.15g} is not from -{limit} to {limit} degrees{hint}"
+            )
     points = np.column_stack([values[axis] for axis in pair])
     gaps = np.argwhere(np.isnan(points)).tolist()
     for k, column in gaps if needed else gaps[:1]:

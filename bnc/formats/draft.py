@@ -40,15 +40,23 @@ class ReadOptions:
         for name in ("capacity", "fixed_cost", "cost_per_distance", "max_distance", "unit"):
             value, least = getattr(self, name), 1e-15 if name == "unit" else 0
             if value is not None and not (isinstance(value, Real) and least <= float(value) <= MAX_COST):
-                raise InputError(f"{flag(name)} is {value!r}, but must be a number from {least:g} to {MAX_COST:g}")
-        for name, values in (("format", (None, *FORMATS)), ("distance_unit", KILOMETRES), ("decimal", (None, ".", ","))):
+                raise InputError(
+                    f"{flag(name)} is {value!r}, but must be a number from {least:g} to {MAX_COST:g}"
+                )
+        for name, values in (
+            ("format", (None, *FORMATS)),
+            ("distance_unit", KILOMETRES),
+            ("decimal", (None, ".", ",")),
+        ):
             if getattr(self, name) not in values:
                 listed = ", ".join(repr(value) for value in values if value)
                 raise InputError(f"{flag(name)} is {getattr(self, name)!r}, but must be one of {listed}")
         try:
             b"0".decode(codecs.lookup(self.encoding or "ascii").name, "ignore")
         except (LookupError, ValueError):
-            raise InputError(f"--encoding is {self.encoding!r}, which is unknown; try utf-8 or cp1252") from None
+            raise InputError(
+                f"--encoding is {self.encoding!r}, which is unknown; try utf-8 or cp1252"
+            ) from None
 
 
 def flag(name: str) -> str:
@@ -85,11 +93,19 @@ class Draft:
                 raise InputError(f"there are {count:,} {kind}, above the limit of {limit:,}")
         if "link_site" not in fields:
             self._link_by_coordinates(options)
-        limited = any(limit is not None for limit in (options.max_distance, self.site_radius, self.customer_radius))
+        limited = any(
+            limit is not None for limit in (options.max_distance, self.site_radius, self.customer_radius)
+        )
         other_unit = fields.get("geographic") and options.distance_unit != "km" and self._located()
-        if fields.get("distance") is None and (limited or other_unit or options.cost_per_distance is not None):
+        if fields.get("distance") is None and (
+            limited or other_unit or options.cost_per_distance is not None
+        ):
             if not self._located():
-                need = "--cost-per-distance" if options.cost_per_distance is not None else "a radius or --max-distance"
+                need = (
+                    "--cost-per-distance"
+                    if options.cost_per_distance is not None
+                    else "a radius or --max-distance"
+                )
                 raise InputError(f"{need} needs distances, or coordinates for every site and customer")
             fields["distance"] = self._lengths(fields["link_site"], fields["link_customer"], options)
         if options.cost_per_distance is not None:
@@ -108,12 +124,16 @@ class Draft:
     def _located(self) -> bool:
         return self.fields.get("site_xy") is not None and self.fields.get("customer_xy") is not None
 
-    def _lengths(self, site: NDArray[Any], customer: NDArray[Any], options: ReadOptions) -> NDArray[np.float64]:
+    def _lengths(
+        self, site: NDArray[Any], customer: NDArray[Any], options: ReadOptions
+    ) -> NDArray[np.float64]:
         geographic = self.fields.get("geographic", False)
         length = distances(self.fields["site_xy"][site], self.fields["customer_xy"][customer], geographic)
         return length / KILOMETRES[options.distance_unit] if geographic else length
 
-    def _within(self, site: NDArray[Any], customer: NDArray[Any], length: NDArray[Any], options: ReadOptions) -> NDArray[np.bool_]:
+    def _within(
+        self, site: NDArray[Any], customer: NDArray[Any], length: NDArray[Any], options: ReadOptions
+    ) -> NDArray[np.bool_]:
         reach = np.full(len(site), np.inf if options.max_distance is None else options.max_distance)
         for radius, end in ((self.site_radius, site), (self.customer_radius, customer)):
             if radius is not None:
@@ -123,15 +143,23 @@ class Draft:
     def _link_by_coordinates(self, options: ReadOptions) -> None:
         """Site by site, so that memory grows only with the links that are kept."""
         if not self._located():
-            raise InputError("there are no links, and no coordinates for every site and customer to make them from")
+            raise InputError(
+                "there are no links, and no coordinates for every site and customer to make them from"
+            )
         sites, everyone = len(self.fields["site_ids"]), np.arange(len(self.fields["customer_ids"]))
         if sites * len(everyone) > _MOST_PAIRS:
-            raise InputError(f"{sites * len(everyone):,} pairs are above the limit of {_MOST_PAIRS:,}; give a links table")
+            raise InputError(
+                f"{sites * len(everyone):,} pairs are above the limit of {_MOST_PAIRS:,}; give a links table"
+            )
         reached, count = [everyone[:0]], 0
         for i in range(sites):
             site = np.full(len(everyone), i)
-            reached.append(everyone[self._within(site, everyone, self._lengths(site, everyone, options), options)])
+            reached.append(
+                everyone[self._within(site, everyone, self._lengths(site, everyone, options), options)]
+            )
             if (count := count + len(reached[-1])) > MAX_LINKS:
-                raise InputError(f"the coordinates give more than the limit of {MAX_LINKS:,} links; set a shorter --max-distance")
+                raise InputError(
+                    f"the coordinates give more than the limit of {MAX_LINKS:,} links; set a shorter --max-distance"
+                )
         self.fields["link_site"] = np.repeat(np.arange(sites), [len(customers) for customers in reached[1:]])
         self.fields["link_customer"] = np.concatenate(reached)

@@ -41,10 +41,14 @@ class Faults:
             self.add(place(k), cause(k))
         self._more += len(positions[_MOST_SHOWN:])
 
-    def amounts(self, values: NDArray[np.float64], place: Place, unit: float | None = None, positive: bool = False) -> None:
+    def amounts(
+        self, values: NDArray[np.float64], place: Place, unit: float | None = None, positive: bool = False
+    ) -> None:
         """Costs, or with `unit` quantities. NaN stands for a value that is absent or already reported."""
         self.add_each(values < 0, place, lambda k: f"{values[k]:.15g} is negative")
-        self.add_each(values > MAX_COST, place, lambda k: f"{values[k]:.15g} is above the limit of {MAX_COST:g}")
+        self.add_each(
+            values > MAX_COST, place, lambda k: f"{values[k]:.15g} is above the limit of {MAX_COST:g}"
+        )
         self.add_each((values == 0) & positive, place, lambda k: "0 is not positive")
         if unit:
             usable = np.where((values > 0) & (values <= MAX_COST), values, 0)
@@ -61,7 +65,9 @@ class Faults:
             if key is not None and first.setdefault(key, k) != k:
                 self.add(place(k), f"{name(k)} is a duplicate; it first stands at {place(first[key])}")
 
-    def positions(self, ids: list[str], kind: str, known: dict[str, int], others: dict[str, int], place: Place) -> NDArray[np.int64]:
+    def positions(
+        self, ids: list[str], kind: str, known: dict[str, int], others: dict[str, int], place: Place
+    ) -> NDArray[np.int64]:
         """Where each id stands among the `known`; −1, and a fault, if nowhere. An empty one is not reported."""
         found = np.array([known.get(text, -1) for text in ids], np.int64)
 
@@ -94,7 +100,10 @@ def shown(value: Any) -> str:
 def nearest(text: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known text most like this one. Case and leading zeros, which spreadsheets change, count least."""
     folded = {each.casefold().lstrip("0")[:80]: each for each in islice(known, _MOST_COMPARED)}
-    return next((folded[match] for match in get_close_matches(text.casefold().lstrip("0")[:80], folded, 1, cutoff)), None)
+    return next(
+        (folded[match] for match in get_close_matches(text.casefold().lstrip("0")[:80], folded, 1, cutoff)),
+        None,
+    )
 
 
 def suggestion(text: str, known: Iterable[str]) -> str:
@@ -103,5 +112,7 @@ def suggestion(text: str, known: Iterable[str]) -> str:
 
 
 def _unit_for(values: NDArray[np.float64]) -> str:
-    unit = next((u for u in (0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6) if is_whole(values / u).all()), None)
+    unit = next(
+        (u for u in (0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6) if is_whole(values / u).all()), None
+    )
     return "a --unit that divides it" if unit is None else f"--unit {unit:g}"

@@ -19,7 +19,19 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
+_CODE_PAGES = [
+    "cp1250",
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gbk",
+    "cp949",
+    "big5",
+]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -43,7 +55,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
         text = data.decode(name)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{path}, line {line}: this is not {name} text; name the right one with --encoding") from None
+        raise InputError(
+            f"{path}, line {line}: this is not {name} text; name the right one with --encoding"
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as CSV, XLSX or JSON")
@@ -71,7 +85,9 @@ def _unmarked(data: bytes, path: Path) -> str:
     if re.search(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
 
-        words = b" ".join(re.findall(rb"[^\x00-\x2f;]*[\x80-\xff][^\x00-\x2f;]*", data[max(0, first - 100) :][:20_000]))
+        words = b" ".join(
+            re.findall(rb"[^\x00-\x2f;]*[\x80-\xff][^\x00-\x2f;]*", data[max(0, first - 100) :][:20_000])
+        )
         name = getattr(from_bytes(words, cp_isolation=_CODE_PAGES).best(), "encoding", name)
     warn(f"{path}: not UTF-8, so read as {name}; if ids look wrong, give --encoding")
     return name

@@ -29,7 +29,9 @@ Count = Annotated[int, BeforeValidator(_not_boolean)]
 class Record(BaseModel):
     """A JSON object. Keys for remarks are ignored, and any other unknown key is a fault."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
     newest_format: ClassVar[int] = 1
 
     @model_validator(mode="before")
@@ -69,7 +71,11 @@ def parse(text: str, path: Path, faults: Faults) -> dict[str, Any]:
     try:
         document = json.loads(text, object_pairs_hook=record)
     except json.JSONDecodeError as error:
-        cut = "Unterminated" in error.msg or not re.search(r"[\]}]", text[error.pos :]) and "Extra" not in error.msg
+        cut = (
+            "Unterminated" in error.msg
+            or not re.search(r"[\]}]", text[error.pos :])
+            and "Extra" not in error.msg
+        )
         cause = "the file ends too early; is it truncated?" if cut else f"not valid JSON ({error.msg})"
         raise InputError(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
     except RecursionError:
@@ -78,7 +84,11 @@ def parse(text: str, path: Path, faults: Faults) -> dict[str, Any]:
         raise InputError(f"{path}: a number has thousands of digits") from None
     layer = [document]
     for _ in range(MAX_NESTING):
-        inner = (item.values() if isinstance(item, dict) else item for item in layer if isinstance(item, dict | list))
+        inner = (
+            item.values() if isinstance(item, dict) else item
+            for item in layer
+            if isinstance(item, dict | list)
+        )
         layer = [item for items in inner for item in items if isinstance(item, dict | list)]
     if layer:
         raise too_deep
@@ -108,7 +118,9 @@ def validate(document: dict[str, Any], path: Path, kind: type[_Document], faults
 
 
 def place(path: Path, *steps: str | int) -> str:
-    return f"{path}, " + "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    return f"{path}, " + "".join(
+        f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps
+    ).lstrip(".")
 
 
 def _keys(kind: Any, steps: Iterable[str | int]) -> Iterable[str]:

@@ -87,7 +87,9 @@ def json_text(instance: Instance) -> str:
     sites, customers = place_records(instance)
     document: dict[str, Any] = {"format": _Document.newest_format, "name": instance.name}
     optional = {"max_sites": None, "single_source": False, "unit": 1}
-    document |= {key: getattr(instance, key) for key, usual in optional.items() if getattr(instance, key) != usual}
+    document |= {
+        key: getattr(instance, key) for key, usual in optional.items() if getattr(instance, key) != usual
+    }
     document["sites"] = [{key: value for key, value in site.items() if value is not None} for site in sites]
     document |= {"customers": customers, "modules": [module._asdict() for module in instance.modules]}
     if 2 * len(instance.link_site) < len(sites) * len(customers):
@@ -101,7 +103,11 @@ def json_text(instance: Instance) -> str:
 
     def lines(value: Any) -> str:
         dump = partial(json.dumps, ensure_ascii=False)
-        return "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]" if isinstance(value, list) and value else dump(value)
+        return (
+            "[\n  " + ",\n  ".join(map(dump, value)) + "\n ]"
+            if isinstance(value, list) and value
+            else dump(value)
+        )
 
     return "{\n" + ",\n".join(f' "{key}": {lines(value)}' for key, value in document.items()) + "\n}\n"
 
@@ -118,7 +124,9 @@ class _Reader:
         sites, customers = self._ids("sites"), self._ids("customers")
         self._ids("modules")
         self._column("modules", "capacity", self._unit)
-        modules = [Module(m.id, m.capacity, m.cost, m.cost_per_distance or 0.0) for m in document.modules or ()]
+        modules = [
+            Module(m.id, m.capacity, m.cost, m.cost_per_distance or 0.0) for m in document.modules or ()
+        ]
         fields = {
             "name": self._path.stem if document.name is None else document.name,
             "site_ids": sites,
@@ -133,8 +141,13 @@ class _Reader:
         for key, unit in (("capacity", self._unit), ("fixed_cost", None)):
             if getattr(options, key) is None:
                 fields[key] = self._column("sites", key, unit, f"; {flag(key)} sets it for all sites")
-        fields |= self._matrices() if document.links is None else self._links(document.links, sites, customers)
-        by_distance = any(m.cost_per_distance for m in modules) or (options.cost_per_distance, options.max_distance) != (None, None)
+        fields |= (
+            self._matrices() if document.links is None else self._links(document.links, sites, customers)
+        )
+        by_distance = any(m.cost_per_distance for m in modules) or (
+            options.cost_per_distance,
+            options.max_distance,
+        ) != (None, None)
         needed = fields.get("distance") is None and (by_distance or "link_site" not in fields)
         return fields | coordinate_fields(self._axes("sites"), self._axes("customers"), needed, self._faults)
 
@@ -157,14 +170,19 @@ class _Reader:
         return ids
 
     def _axes(self, table: str) -> Axes:
-        return {axis: self._values(table, axis) for axis in AXES}, lambda axis, k: place(self._path, table, k, axis)
+        return {axis: self._values(table, axis) for axis in AXES}, lambda axis, k: place(
+            self._path, table, k, axis
+        )
 
     def _links(self, links: Sequence[_Link], sites: list[str], customers: list[str]) -> dict[str, Any]:
         faults, path = self._faults, self._path
         for key in ("unit_cost", "distance"):
             if getattr(self._document, key) is not None:
                 faults.add(place(path, key), "give either the matrices or `links`, not both")
-        known = {"site": {id: k for k, id in enumerate(sites)}, "customer": {id: k for k, id in enumerate(customers)}}
+        known = {
+            "site": {id: k for k, id in enumerate(sites)},
+            "customer": {id: k for k, id in enumerate(customers)},
+        }
         fields = {}
         for end, other in (("site", "customer"), ("customer", "site")):
             ids = [getattr(link, end) for link in links]
@@ -193,7 +211,11 @@ class _Reader:
         return fields
 
     def _matrix(self, key: str) -> NDArray[np.float64] | None:
-        rows, sites, customers = getattr(self._document, key), len(self._document.sites), len(self._document.customers)
+        rows, sites, customers = (
+            getattr(self._document, key),
+            len(self._document.sites),
+            len(self._document.customers),
+        )
         if rows is None:
             return None
         if len(rows) != sites:
@@ -202,6 +224,8 @@ class _Reader:
             return None
         ragged = np.array([len(row) != customers for row in rows])
         self._faults.add_each(
-            ragged, lambda i: place(self._path, key, i), lambda i: f"{len(rows[i])} values, but there are {customers} customers"
+            ragged,
+            lambda i: place(self._path, key, i),
+            lambda i: f"{len(rows[i])} values, but there are {customers} customers",
         )
         return None if ragged.any() else np.array(rows, float)

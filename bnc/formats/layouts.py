@@ -23,11 +23,16 @@ class _Words(NamedTuple):
 
 
 def looks_like_layout(text: str) -> bool:
-    return _is_klose(text) or bool(re.match(r"(\s*#.*\n)*\s*\d+\.?\s+\d+\.?\s", text[:10_000].replace("\r", "\n")))
+    return _is_klose(text) or bool(
+        re.match(r"(\s*#.*\n)*\s*\d+\.?\s+\d+\.?\s", text[:10_000].replace("\r", "\n"))
+    )
 
 
 def read_layout(text: str, path: Path, options: ReadOptions) -> Draft:
-    if len(text) > 2 * MAX_CELLS and sum(text.count(digit + gap) for digit in "0123456789." for gap in " \t\r\n") > MAX_CELLS:
+    if (
+        len(text) > 2 * MAX_CELLS
+        and sum(text.count(digit + gap) for digit in "0123456789." for gap in " \t\r\n") > MAX_CELLS
+    ):
         raise InputError(f"{path}: the file holds more than the limit of {MAX_CELLS:,} values")
     lines = [(number, line.split()) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
     lines = [(number, words) for number, words in lines if not words[0].startswith("#")]
@@ -41,7 +46,9 @@ def _is_klose(text: str) -> bool:
 
 
 def _words(lines: Sequence[tuple[int, list[str]]]) -> _Words:
-    return _Words([word for _, words in lines for word in words], [number for number, words in lines for _ in words])
+    return _Words(
+        [word for _, words in lines for word in words], [number for number, words in lines for _ in words]
+    )
 
 
 class _Reader:
@@ -62,7 +69,9 @@ class _Reader:
         fields = self._sites(words, np.arange(2, first, 2))
         fields["site_ids"] = [f"s{i + 1}" for i in range(sites)]
         fields["customer_ids"] = [f"c{j + 1}" for j in range(customers)]
-        return fields | self._links(self._quantities(words, demand, "demand"), self._costs(words, cost, "cost"), 0.0)
+        return fields | self._links(
+            self._quantities(words, demand, "demand"), self._costs(words, cost, "cost"), 0.0
+        )
 
     def klose(self, lines: Sequence[tuple[int, list[str]]]) -> dict[str, Any]:
         sections: dict[str, list[tuple[int, list[str]]]] = {}
@@ -74,7 +83,9 @@ class _Reader:
                 rows.append((number, words))
         for name in ("[DEPOTS]", "[CUSTOMERS]", "[MATRIX]"):
             if not sections.get(name):
-                raise InputError(f"{self._path}: the section {name} is missing or empty; is the file truncated?")
+                raise InputError(
+                    f"{self._path}: the section {name} is missing or empty; is the file truncated?"
+                )
         depots, site_ids = self._listed(sections["[DEPOTS]"], "capacity fixcost varcost x y", "s")
         buyers, customer_ids = self._listed(sections["[CUSTOMERS]"], "demand x y", "c")
         matrix = _words(sections["[MATRIX]"])
@@ -94,32 +105,44 @@ class _Reader:
         handling = self._costs(depots, depot + 2, "varcost")[:, None]
         return fields | self._links(self._quantities(buyers, buyer, "demand"), totals, handling)
 
-    def _listed(self, rows: list[tuple[int, list[str]]], columns: str, prefix: str) -> tuple[_Words, list[str]]:
+    def _listed(
+        self, rows: list[tuple[int, list[str]]], columns: str, prefix: str
+    ) -> tuple[_Words, list[str]]:
         """A Klose section: its numbers, and the names that follow them."""
         width = len(columns.split())
         rows = rows if _NUMBER.fullmatch(rows[0][1][0]) else rows[1:]
         for number, words in rows:
             if len(words) < width:
-                self._faults.add(f"{self._path}, line {number}", f"{len(words)} values, where `{columns}` is expected")
+                self._faults.add(
+                    f"{self._path}, line {number}", f"{len(words)} values, where `{columns}` is expected"
+                )
         ids = [" ".join(words[width:]) or f"{prefix}{k + 1}" for k, (_, words) in enumerate(rows)]
         self._faults.unique(ids, lambda k: f"{self._path}, line {rows[k][0]}", lambda k: shown(ids[k]))
         self._faults.report()
         return _words([(number, words[:width]) for number, words in rows]), ids
 
     def _shape(self, words: _Words) -> tuple[int, int]:
-        if len(words.text) < 2 or not all(re.fullmatch(r"0*[1-9][0-9]{0,11}\.?", word) for word in words.text[:2]):
+        if len(words.text) < 2 or not all(
+            re.fullmatch(r"0*[1-9][0-9]{0,11}\.?", word) for word in words.text[:2]
+        ):
             raise InputError(
                 f"{self._path}, line {words.line[0] if words.line else 1}: "
                 f"the numbers of sites and customers are expected, not {shown(' '.join(words.text[:2]))}"
             )
         sites, customers = (int(word.rstrip(".")) for word in words.text[:2])
         if sites * customers > MAX_LINKS:
-            raise InputError(f"{self._path}, line {words.line[0]}: {sites} × {customers} is above the limit of {MAX_LINKS:,} links")
+            raise InputError(
+                f"{self._path}, line {words.line[0]}: {sites} × {customers} is above the limit of {MAX_LINKS:,} links"
+            )
         return sites, customers
 
     def _expect(self, words: _Words, count: int, sites: int, customers: int) -> None:
         if len(words.text) != count:
-            hint = "is the file truncated?" if len(words.text) < count else f"the first extra one is {shown(words.text[count])}"
+            hint = (
+                "is the file truncated?"
+                if len(words.text) < count
+                else f"the first extra one is {shown(words.text[count])}"
+            )
             raise InputError(
                 f"{self._path}, line {words.line[min(count, len(words.line) - 1)]}: {sites} sites and {customers} "
                 f"customers take {count:,} values, but there are {len(words.text):,}; {hint}"
@@ -128,7 +151,9 @@ class _Reader:
     def _layout(self, words: _Words, customer_starts: NDArray[Any], row_starts: NDArray[Any]) -> str:
         """The two layouts have as many numbers; only line breaks tell them apart."""
         breaks = np.diff(words.line, prepend=0) > 0
-        fits = [name for name, at in (("orlib", customer_starts), ("holmberg", row_starts)) if breaks[at].all()]
+        fits = [
+            name for name, at in (("orlib", customer_starts), ("holmberg", row_starts)) if breaks[at].all()
+        ]
         if given := self._options.format:
             if len(fits) == 1 and fits != [given] and len(customer_starts) > 1:
                 warn(f"{self._path}: read as {given}, as asked, but its line breaks are those of {fits[0]}")
@@ -157,18 +182,30 @@ class _Reader:
         self._faults.report()
         site, customer = np.indices(totals.shape).reshape(2, -1)
         unit_cost = totals / np.where(demand > 0, demand, np.inf) + handling
-        return {"demand": demand, "link_site": site, "link_customer": customer, "unit_cost": unit_cost.ravel()}
+        return {
+            "demand": demand,
+            "link_site": site,
+            "link_customer": customer,
+            "unit_cost": unit_cost.ravel(),
+        }
 
     def _numbers(self, words: _Words, at: NDArray[Any], what: str) -> NDArray[np.float64]:
         texts = [words.text[k] for k in at.ravel().tolist()]
-        pointed = (text.replace(",", ".") if "," in text and _DECIMAL_COMMA.fullmatch(text) else text for text in texts)
+        pointed = (
+            text.replace(",", ".") if "," in text and _DECIMAL_COMMA.fullmatch(text) else text
+            for text in texts
+        )
         values = np.array([float(text) if _NUMBER.fullmatch(text) else np.nan for text in pointed])
         self._faults.add_each(
-            np.isnan(values), lambda k: self._place(words, at, k, what), lambda k: f"{shown(texts[k])} is not a finite number"
+            np.isnan(values),
+            lambda k: self._place(words, at, k, what),
+            lambda k: f"{shown(texts[k])} is not a finite number",
         )
         return values.reshape(at.shape)
 
-    def _costs(self, words: _Words, at: NDArray[Any], what: str, unit: float | None = None) -> NDArray[np.float64]:
+    def _costs(
+        self, words: _Words, at: NDArray[Any], what: str, unit: float | None = None
+    ) -> NDArray[np.float64]:
         values = self._numbers(words, at, what)
         self._faults.amounts(values.ravel(), lambda k: self._place(words, at, k, what), unit)
         return values

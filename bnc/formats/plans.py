@@ -66,7 +66,9 @@ class Saved(Record):
     stats: _Stats = Field(default_factory=_Stats)
 
 
-def read_plan(path: PathLike, instance: Instance, *, decimal: str | None = None, encoding: str | None = None) -> Plan:
+def read_plan(
+    path: PathLike, instance: Instance, *, decimal: str | None = None, encoding: str | None = None
+) -> Plan:
     """A plan from a .json, .xlsx or .csv file, as `Result.save` writes them. `check` says if it is feasible.
 
     In a table, a link whose module counts are all left empty gets the cheapest modules for its flow.
@@ -108,30 +110,51 @@ def _as_given(texts: list[str], ids: tuple[str, ...]) -> list[str]:
     return [originals.get(text, text) for text in texts]
 
 
-def _from_tables(links: Grid, sites: Grid | None, instance: Instance, options: ReadOptions, faults: Faults) -> Plan:
+def _from_tables(
+    links: Grid, sites: Grid | None, instance: Instance, options: ReadOptions, faults: Faults
+) -> Plan:
     table = Table(links, "plan", options, faults)
     site_ids = _as_given(table.texts("site"), instance.site_ids)
     customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
     flows = table.amounts("flow")
-    columns = [c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())]
-    modules = _as_given([table.header[c].partition(":")[2].strip() for c in columns], tuple(m.id for m in instance.modules))
+    columns = [
+        c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())
+    ]
+    modules = _as_given(
+        [table.header[c].partition(":")[2].strip() for c in columns], tuple(m.id for m in instance.modules)
+    )
     faults.unique(modules, lambda k: table.header_place(columns[k]), lambda k: shown(modules[k]))
     counts = table.numbers(columns)
     faults.report()
     plan_links = [
-        Link(site, customer, _plain(flow), {m: _plain(n) for m, n in zip(modules, row, strict=True) if n and n == n})  # type: ignore[misc]
-        for site, customer, flow, row in zip(site_ids, customer_ids, flows.tolist(), counts.tolist(), strict=True)
+        Link(
+            site,
+            customer,
+            _plain(flow),
+            {m: _plain(n) for m, n in zip(modules, row, strict=True) if n and n == n},
+        )  # type: ignore[misc]
+        for site, customer, flow, row in zip(
+            site_ids, customer_ids, flows.tolist(), counts.tolist(), strict=True
+        )
     ]
     if instance.modules and len(bare := np.flatnonzero(np.isnan(counts).all(axis=1) & (flows > 0))):
         from bnc.equipment import cheapest_modules
 
-        warn(f"{table.place(bare[0])}: no modules are given, so this and {len(bare) - 1} more links get the cheapest")
+        warn(
+            f"{table.place(bare[0])}: no modules are given, so this and {len(bare) - 1} more links get the cheapest"
+        )
         for k in bare:
             plan_links[k] = cheapest_modules(instance, plan_links[k])
     if sites:
-        return Plan(_open_sites(Table(sites, "open_sites", options, faults), instance, faults), tuple(plan_links))
-    forced = [site for site, status in zip(instance.site_ids, instance.status, strict=True) if status == "open"]
-    return Plan(tuple(dict.fromkeys([*forced, *(link.site for link in plan_links if link.flow)])), tuple(plan_links))
+        return Plan(
+            _open_sites(Table(sites, "open_sites", options, faults), instance, faults), tuple(plan_links)
+        )
+    forced = [
+        site for site, status in zip(instance.site_ids, instance.status, strict=True) if status == "open"
+    ]
+    return Plan(
+        tuple(dict.fromkeys([*forced, *(link.site for link in plan_links if link.flow)])), tuple(plan_links)
+    )
 
 
 def _open_sites(table: Table, instance: Instance, faults: Faults) -> tuple[str, ...]:

@@ -32,7 +32,9 @@ def read_any(path: Path | None, tables: Mapping[str, Any], given: Mapping[str, A
     if unknown := next((name for name in given if name not in known), None):
         raise InputError(f"there is no option {unknown!r}{suggestion(unknown, known)}")
     options = ReadOptions(**{name: value for name, value in given.items() if value is not None})
-    single = {kind: sources.given(kind, table, options) for kind, table in tables.items() if table is not None}
+    single = {
+        kind: sources.given(kind, table, options) for kind, table in tables.items() if table is not None
+    }
     if path is None:
         return assemble(single, "the tables", "instance", options).finish(options)
     if _is_folder(path):
@@ -42,7 +44,9 @@ def read_any(path: Path | None, tables: Mapping[str, Any], given: Mapping[str, A
     elif is_workbook(data := read_bytes(path), path) or options.format == "xlsx":
         found, name = sources.in_workbook(path, data), path.stem
     elif single or options.columns:
-        raise InputError(f"{path}: --column and single tables go with a folder or a workbook, which this is not")
+        raise InputError(
+            f"{path}: --column and single tables go with a folder or a workbook, which this is not"
+        )
     else:
         return _from_text(decode(data, path, options.encoding), path, options).finish(options)
     return assemble(found | single, str(path), name, options).finish(options)
@@ -50,9 +54,13 @@ def read_any(path: Path | None, tables: Mapping[str, Any], given: Mapping[str, A
 
 def instance_paths(path: Path) -> list[Path]:
     """The instances in a folder that is not itself one, in order of name; else just the path."""
-    if not _is_folder(path) or any(key(file.stem) in TABLES["sites"] for file in path.glob("*.[cCtT][sSxX][vVtT]")):
+    if not _is_folder(path) or any(
+        key(file.stem) in TABLES["sites"] for file in path.glob("*.[cCtT][sSxX][vVtT]")
+    ):
         return [path]
-    files = (file for file in sorted(path.iterdir()) if file.is_file() and not file.name.startswith((".", "~")))
+    files = (
+        file for file in sorted(path.iterdir()) if file.is_file() and not file.name.startswith((".", "~"))
+    )
     return [file for file in files if file.suffix.lower() in ("", ".json", ".xlsx", ".txt", ".dat", ".cfl")]
 
 
@@ -73,7 +81,11 @@ def _from_text(text: str, path: Path, options: ReadOptions) -> Draft:
 
         return read_json(text, path, options)
     if format == "csv":
-        raise InputError(f"{path}: one CSV file is only one table; give its folder, or --sites, --customers and so on")
+        raise InputError(
+            f"{path}: one CSV file is only one table; give its folder, or --sites, --customers and so on"
+        )
     if format == "unknown":
-        raise InputError(f"{path}, line 1: this is not JSON, XLSX, or an OR-Library, Holmberg or Klose file; see --format")
+        raise InputError(
+            f"{path}, line 1: this is not JSON, XLSX, or an OR-Library, Holmberg or Klose file; see --format"
+        )
     return read_layout(text, path, options)

@@ -12,7 +12,11 @@ Sheet = tuple[list[str], list[list[Any]]]
 def place_records(instance: Instance) -> tuple[Records, Records]:
     """Of the sites and of the customers."""
     axes = ("lon", "lat") if instance.geographic else ("x", "y")
-    sites = {"id": instance.site_ids, "capacity": instance.capacity.tolist(), "fixed_cost": instance.fixed_cost.tolist()}
+    sites = {
+        "id": instance.site_ids,
+        "capacity": instance.capacity.tolist(),
+        "fixed_cost": instance.fixed_cost.tolist(),
+    }
     sites["status"] = instance.status
     customers = {"id": instance.customer_ids, "demand": instance.demand.tolist()}
     for columns, points in ((sites, instance.site_xy), (customers, instance.customer_xy)):

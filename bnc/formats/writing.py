@@ -26,4 +26,6 @@ def write(instance: Instance, path: PathLike) -> None:
     elif path.suffix.lower() == ".xlsx":
         write_file(path, workbook_bytes(instance_sheets(instance), path))
     else:
-        raise InputError(f"{path}: an instance is written as .json, .xlsx, or without extension as a folder of CSV files")
+        raise InputError(
+            f"{path}: an instance is written as .json, .xlsx, or without extension as a folder of CSV files"
+        )

@@ -15,7 +15,9 @@ _NEAREST = 8
 _ROUNDS = 30
 
 
-def improve(network: Network, is_open: Flags, flow: Ints, price: Floats, stop: Callable[[], bool]) -> Ints | None:
+def improve(
+    network: Network, is_open: Flags, flow: Ints, price: Floats, stop: Callable[[], bool]
+) -> Ints | None:
     """Feasible flows near the given ones, which may split what must not be split. None if repair fails."""
     usable = np.flatnonzero(is_open[network.site])
     demand = network.demand[network.customer[usable]]
@@ -53,7 +55,9 @@ def improve(network: Network, is_open: Flags, flow: Ints, price: Floats, stop: C
 @helper
 def _shift_cost(network: Network, flow: Ints, source: int, target: int, amount: int) -> float:
     before = link_cost(network, source, flow[source]) + link_cost(network, target, flow[target])
-    after = link_cost(network, source, flow[source] - amount) + link_cost(network, target, flow[target] + amount)
+    after = link_cost(network, source, flow[source] - amount) + link_cost(
+        network, target, flow[target] + amount
+    )
     return after - before
 
 
@@ -72,10 +76,23 @@ def _shift(site: Ints, flow: Ints, room: Ints, source: int, target: int, amount:
 
 @kernel
 def _sweep(
-    network: Network, links: Ints, start: Ints, by_site: Ints, site_start: Ints, rate: Floats, price: Floats, penalty: Floats, flow: Ints
+    network: Network,
+    links: Ints,
+    start: Ints,
+    by_site: Ints,
+    site_start: Ints,
+    rate: Floats,
+    price: Floats,
+    penalty: Floats,
+    flow: Ints,
 ) -> bool:
     """Make the best move from each link in use, where one saves. Returns whether any did."""
-    site, customer, sizes, room = network.site, network.customer, network.module_capacity, network.capacity.copy()
+    site, customer, sizes, room = (
+        network.site,
+        network.customer,
+        network.module_capacity,
+        network.capacity.copy(),
+    )
     scale = 1.0
     for k in links:
         room[site[k]] -= flow[k]

@@ -15,7 +15,11 @@ from bnc.plan import Plan
 from bnc.reports.wording import number, percent
 from bnc.result import Result
 
-_STOPS = {"gap": "stopped at the gap limit", "time_limit": "stopped at the time limit", "interrupt": "interrupted"}
+_STOPS = {
+    "gap": "stopped at the gap limit",
+    "time_limit": "stopped at the time limit",
+    "interrupt": "interrupted",
+}
 
 
 class SiteRow(NamedTuple):
@@ -67,7 +71,13 @@ class Account:
     def headline(self) -> str:
         status, stop = self.claims.get("status"), self.claims.get("stop")
         said = str(status).replace("_", " ")
-        return f"{said}, {_STOPS[stop]}" if stop in _STOPS else "optimal (proved)" if status == "optimal" else said
+        return (
+            f"{said}, {_STOPS[stop]}"
+            if stop in _STOPS
+            else "optimal (proved)"
+            if status == "optimal"
+            else said
+        )
 
     @property
     def method(self) -> str | None:
@@ -83,7 +93,11 @@ class Account:
     @property
     def costs(self) -> dict[str, float]:
         verdict = self.verdict
-        return {"sites": verdict.site_cost, "modules": verdict.module_cost, "transport": verdict.transport_cost}
+        return {
+            "sites": verdict.site_cost,
+            "modules": verdict.module_cost,
+            "transport": verdict.transport_cost,
+        }
 
     @property
     def cost_split(self) -> str:
@@ -98,7 +112,12 @@ class Account:
         if self.plan:
             facts.append(("Cost", self.cost_split))
         if claims.get("bound") is not None:
-            facts.append(("Bound", number(claims["bound"]) + (f", gap {percent(claims.get('gap'))}" if self.plan else "")))
+            facts.append(
+                (
+                    "Bound",
+                    number(claims["bound"]) + (f", gap {percent(claims.get('gap'))}" if self.plan else ""),
+                )
+            )
         if self.method:
             facts.append(("Method", self.method))
         if claims.get("seconds") is not None:
@@ -112,19 +131,28 @@ class Account:
             if (k := instance.find_link(link.site, link.customer)) is None:
                 continue  # a row of zeros in an edited plan
             counts = [link.modules.get(module.id, 0) for module in instance.modules]
-            installed = sum(count * module.capacity for count, module in zip(counts, instance.modules, strict=True))
+            installed = sum(
+                count * module.capacity for count, module in zip(counts, instance.modules, strict=True)
+            )
             cost = sum(count * price for count, price in zip(counts, instance.module_prices(k), strict=True))
             spare = _rounded(installed - link.flow) if instance.modules else 0
             transport = _rounded(float(instance.unit_cost[k]) * link.flow)
-            rows.append(LinkRow(link.site, link.customer, link.flow, dict(link.modules), spare, cost, transport))
+            rows.append(
+                LinkRow(link.site, link.customer, link.flow, dict(link.modules), spare, cost, transport)
+            )
         return rows
 
     @cached_property
     def sites(self) -> list[SiteRow]:
         instance, loads = self.instance, self.verdict.loads
         served = Counter(link.site for link in self.links if link.flow)
-        columns = zip(instance.site_ids, instance.capacity.tolist(), instance.fixed_cost.tolist(), strict=True)
-        return [SiteRow(site, site in loads, loads.get(site, 0), size, served[site], cost) for site, size, cost in columns]
+        columns = zip(
+            instance.site_ids, instance.capacity.tolist(), instance.fixed_cost.tolist(), strict=True
+        )
+        return [
+            SiteRow(site, site in loads, loads.get(site, 0), size, served[site], cost)
+            for site, size, cost in columns
+        ]
 
     @cached_property
     def modules(self) -> list[ModuleRow]:
@@ -135,20 +163,40 @@ class Account:
                 if here := link.modules.get(module.id, 0):
                     count += here
                     spare += link.spare_capacity * here * module.capacity / (link.flow + link.spare_capacity)
-                    cost += here * self.instance.module_prices(self.instance.find_link(link.site, link.customer) or 0)[t]
-            rows.append(ModuleRow(module.id, module.capacity, count, _rounded(count * module.capacity), _rounded(spare), cost))
+                    cost += (
+                        here
+                        * self.instance.module_prices(self.instance.find_link(link.site, link.customer) or 0)[
+                            t
+                        ]
+                    )
+            rows.append(
+                ModuleRow(
+                    module.id,
+                    module.capacity,
+                    count,
+                    _rounded(count * module.capacity),
+                    _rounded(spare),
+                    cost,
+                )
+            )
         return rows
 
     def sheets(self) -> dict[str, Sheet]:
         ids = [module.id for module in self.instance.modules]
         summary = [["instance", self.instance.name]]
-        summary += [[key, self.claims.get(key)] for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")]
+        summary += [
+            [key, self.claims.get(key)]
+            for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")
+        ]
         summary += [[f"cost of {part}", cost if self.plan else None] for part, cost in self.costs.items()]
         header = [*LinkRow._fields[:3], *(MODULE_PREFIX + module for module in ids), *LinkRow._fields[4:]]
         return {
             "summary": (["item", "value"], summary),
             "sites": (list(SiteRow._fields), [list(row) for row in self.sites]),
-            "links": (header, [[*row[:3], *(row.modules.get(module, 0) for module in ids), *row[4:]] for row in self.links]),
+            "links": (
+                header,
+                [[*row[:3], *(row.modules.get(module, 0) for module in ids), *row[4:]] for row in self.links],
+            ),
             "modules": (list(ModuleRow._fields), [list(row) for row in self.modules]),
         }
 

@@ -16,8 +16,14 @@ def plan_graph(account: Account) -> nx.DiGraph:
 
     instance, graph = account.instance, nx.DiGraph(name=account.instance.name)
     sites = [row._asdict() for row in account.sites]
-    customers = [{"customer": id, "demand": demand} for id, demand in zip(instance.customer_ids, instance.demand.tolist(), strict=True)]
-    for kind, rows, points in (("site", sites, instance.site_xy), ("customer", customers, instance.customer_xy)):
+    customers = [
+        {"customer": id, "demand": demand}
+        for id, demand in zip(instance.customer_ids, instance.demand.tolist(), strict=True)
+    ]
+    for kind, rows, points in (
+        ("site", sites, instance.site_xy),
+        ("customer", customers, instance.customer_xy),
+    ):
         for k, row in enumerate(rows):
             where = {} if points is None else {"pos": tuple(points[k].tolist())}
             graph.add_node((kind, row[kind]), kind=kind, id=row.pop(kind), **row, **where)
@@ -28,12 +34,21 @@ def plan_graph(account: Account) -> nx.DiGraph:
 
 def geojson(account: Account) -> dict[str, Any]:
     graph = plan_graph(account)
-    at = {node: [lon - 360 * ((lon > 180) - (lon < -180)), lat] for node, (lon, lat) in graph.nodes(data="pos")}
+    at = {
+        node: [lon - 360 * ((lon > 180) - (lon < -180)), lat] for node, (lon, lat) in graph.nodes(data="pos")
+    }
 
     def feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
         kept = {key: value for key, value in properties.items() if key != "pos"}
-        return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates}, "properties": kept}
+        return {
+            "type": "Feature",
+            "geometry": {"type": shape, "coordinates": coordinates},
+            "properties": kept,
+        }
 
-    lines = [feature("LineString", [at[a], at[b]], {"kind": "link", **data}) for a, b, data in graph.edges(data=True)]
+    lines = [
+        feature("LineString", [at[a], at[b]], {"kind": "link", **data})
+        for a, b, data in graph.edges(data=True)
+    ]
     points = [feature("Point", at[node], data) for node, data in graph.nodes(data=True)]
     return {"type": "FeatureCollection", "features": lines + points}

@@ -18,7 +18,11 @@ _CHART = 420, 150
 @cache
 def _templates() -> Environment:
     templates = Environment(
-        loader=PackageLoader("bnc.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("bnc.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     templates.filters.update(number=number, percent=percent)
     return templates
@@ -27,30 +31,46 @@ def _templates() -> Environment:
 def report(account: Account) -> str:
     stats = account.claims.get("stats") or {}
     opened = [row.site for row in account.sites if row.open]
-    return _templates().get_template("report.html").render(
-        account=account,
-        colour={site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)},
-        map=_map(account),
-        history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
-        cuts=stats.get("cuts") or {},
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            account=account,
+            colour={site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)},
+            map=_map(account),
+            history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
+            cuts=stats.get("cuts") or {},
+        )
     )
 
 
 def result_view(account: Account) -> str:
-    rows = [[row.site, number(row.load), number(row.capacity), row.customers] for row in account.sites if row.open]
+    rows = [
+        [row.site, number(row.load), number(row.capacity), row.customers] for row in account.sites if row.open
+    ]
     table = ["Open site", "Load", "Capacity", "Customers"], rows
-    return _templates().get_template("view.html").render(title=account.instance.name, facts=account.facts(), table=table)
+    return (
+        _templates()
+        .get_template("view.html")
+        .render(title=account.instance.name, facts=account.facts(), table=table)
+    )
 
 
 def instance_view(instance: Instance) -> str:
     facts = [
-        ("Sites", f"{len(instance.site_ids):,}, with a capacity of {number(instance.capacity.sum(dtype=float))}"),
+        (
+            "Sites",
+            f"{len(instance.site_ids):,}, with a capacity of {number(instance.capacity.sum(dtype=float))}",
+        ),
         ("Customers", f"{len(instance.customer_ids):,}, with a demand of {number(instance.demand.sum())}"),
         ("Links", f"{len(instance.link_site):,}"),
         ("Sourcing", "single" if instance.single_source else "split"),
         ("Most sites", "any number" if instance.max_sites is None else str(instance.max_sites)),
     ]
-    table = ["Module", "Capacity", "Cost", "Cost per distance"], [[m.id, *map(number, m[1:])] for m in instance.modules]
+    table = (
+        ["Module", "Capacity", "Cost", "Cost per distance"],
+        [[m.id, *map(number, m[1:])] for m in instance.modules],
+    )
     return _templates().get_template("view.html").render(title=instance.name, facts=facts, table=table)
 
 
@@ -76,13 +96,25 @@ def _history(history: list[Any], seconds: float) -> dict[str, Any] | None:
     if not history:
         return None
     end, (_, best, bound) = max(seconds, history[-1][0]) or 1.0, history[-1]
-    values = [value for row in history for value in row[1:] if value is not None and 0.95 * bound <= value <= 1.05 * (best or bound)]
+    values = [
+        value
+        for row in history
+        for value in row[1:]
+        if value is not None and 0.95 * bound <= value <= 1.05 * (best or bound)
+    ]
     low, high = min(values, default=bound), max(values, default=bound)
     low, high = (low, high) if high > low else (low - 1, high + 1)
 
     def path(column: int) -> str:
-        steps = [(row[0] / end * _CHART[0], (high - row[column]) / (high - low) * _CHART[1]) for row in history if row[column] is not None]
-        moves = [f"{'H' if k else 'M'}{x:.1f}{'V' if k else ' '}{min(max(y, -8), _CHART[1] + 8):.1f}" for k, (x, y) in enumerate(steps)]
+        steps = [
+            (row[0] / end * _CHART[0], (high - row[column]) / (high - low) * _CHART[1])
+            for row in history
+            if row[column] is not None
+        ]
+        moves = [
+            f"{'H' if k else 'M'}{x:.1f}{'V' if k else ' '}{min(max(y, -8), _CHART[1] + 8):.1f}"
+            for k, (x, y) in enumerate(steps)
+        ]
         return "".join(moves) + f"H{_CHART[0]}" if moves else ""
 
     return {"plan": path(1), "bound": path(2), "low": low, "high": high, "end": end, "size": _CHART}

@@ -7,7 +7,18 @@ from numpy.typing import NDArray
 
 from bnc.reports.account import Account
 
-PALETTE = ("#2b6cb0", "#dd6b20", "#2f855a", "#c53030", "#6b46c1", "#b7791f", "#d53f8c", "#0987a0", "#7b8a12", "#7b4b2a")
+PALETTE = (
+    "#2b6cb0",
+    "#dd6b20",
+    "#2f855a",
+    "#c53030",
+    "#6b46c1",
+    "#b7791f",
+    "#d53f8c",
+    "#0987a0",
+    "#7b8a12",
+    "#7b4b2a",
+)
 """The colours of open sites and their links, in turn."""
 _GOLDEN_ANGLE = pi * (3 - sqrt(5))
 
@@ -39,13 +50,18 @@ def _clusters(account: Account) -> tuple[Points, Points]:
     for j, customer in enumerate(instance.customer_ids):
         members.get(main.get(customer, ""), []).append(j)
     across = ceil(sqrt(1.4 * max(len(members), 1)))
-    sites, customers = np.full((len(instance.site_ids), 2), np.nan), np.full((len(instance.customer_ids), 2), np.nan)
+    sites, customers = (
+        np.full((len(instance.site_ids), 2), np.nan),
+        np.full((len(instance.customer_ids), 2), np.nan),
+    )
     for k, site in enumerate(_neighbours_together(account, list(members))):
         row, column = divmod(k, across)
         centre = sites[instance.site_ids.index(site)] = across - 1 - column if row % 2 else column, -row
         turn = np.arange(len(members[site]))
         radius = 0.42 * np.sqrt((turn + 1 + len(turn) / 4) / (1.25 * len(turn) + 1))
-        customers[members[site]] = centre + radius[:, None] * np.column_stack([np.cos(turn * _GOLDEN_ANGLE), np.sin(turn * _GOLDEN_ANGLE)])
+        customers[members[site]] = centre + radius[:, None] * np.column_stack(
+            [np.cos(turn * _GOLDEN_ANGLE), np.sin(turn * _GOLDEN_ANGLE)]
+        )
     top = -ceil(len(members) / across) + 0.3
     for points in (sites, customers):
         unused = np.flatnonzero(np.isnan(points[:, 0]))
@@ -59,6 +75,8 @@ def _neighbours_together(account: Account, sites: list[str]) -> list[str]:
     """Sites that share a customer follow each other, which keeps the links between them short."""
     import networkx as nx
 
-    graph = nx.Graph([(("site", link.site), ("customer", link.customer)) for link in account.links if link.flow])
+    graph = nx.Graph(
+        [(("site", link.site), ("customer", link.customer)) for link in account.links if link.flow]
+    )
     graph.add_nodes_from(("site", site) for site in sites)
     return [name for kind, name in nx.dfs_preorder_nodes(graph) if kind == "site"]

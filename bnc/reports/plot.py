@@ -17,7 +17,10 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
 
         ax = pyplot.subplots(figsize=(7, 7))[1]
     instance, (sites, customers) = account.instance, positions(account)
-    site_at, customer_at = dict(zip(instance.site_ids, sites, strict=True)), dict(zip(instance.customer_ids, customers, strict=True))
+    site_at, customer_at = (
+        dict(zip(instance.site_ids, sites, strict=True)),
+        dict(zip(instance.customer_ids, customers, strict=True)),
+    )
     opened = [row.site for row in account.sites if row.open]
     colour = {site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)}
     links = [link for link in account.links if link.flow]
@@ -32,11 +35,29 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
     size = 3 + min(30, 4000 / len(customers)) * instance.demand / max(instance.demand.max(), 1e-12)
     ax.scatter(*customers.T, s=size, color="#3d4752", linewidths=0, zorder=2, label="customer")
     is_open = np.array([row.open for row in account.sites])
-    ax.scatter(*sites[~is_open].T, s=45, marker="s", color="white", edgecolors="#8a949e", zorder=3, label="closed site")
-    ax.scatter(*sites[is_open].T, s=110, marker="s", color=list(colour.values()), edgecolors="black", zorder=4, label="open site")
+    ax.scatter(
+        *sites[~is_open].T,
+        s=45,
+        marker="s",
+        color="white",
+        edgecolors="#8a949e",
+        zorder=3,
+        label="closed site",
+    )
+    ax.scatter(
+        *sites[is_open].T,
+        s=110,
+        marker="s",
+        color=list(colour.values()),
+        edgecolors="black",
+        zorder=4,
+        label="open site",
+    )
     for site in opened if len(opened) <= _MOST_LABELS else ():
         box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        ax.annotate(printable(site), site_at[site], (8, 6), textcoords="offset points", parse_math=False, bbox=box)
+        ax.annotate(
+            printable(site), site_at[site], (8, 6), textcoords="offset points", parse_math=False, bbox=box
+        )
     cost = f", cost {number(account.verdict.cost)}" if account.plan else ""
     ax.set_title(f"{printable(instance.name)}: {account.headline}{cost}", parse_math=False)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncols=3, frameon=False)

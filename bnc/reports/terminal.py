@@ -49,7 +49,13 @@ def print_summary(account: Account) -> None:
     print_facts([("Instance", f"{instance.name}: {size}"), *account.facts()])
     opened = [row for row in account.sites if row.open]
     rows = [
-        [row.site, number(row.load), number(row.capacity), f"{100 * row.load / (row.capacity or 1):.0f} %", str(row.customers)]
+        [
+            row.site,
+            number(row.load),
+            number(row.capacity),
+            f"{100 * row.load / (row.capacity or 1):.0f} %",
+            str(row.customers),
+        ]
         for row in opened[:_MOST_SITES]
     ]
     if rows:

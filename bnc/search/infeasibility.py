@@ -60,7 +60,9 @@ def _reasons(problem: Problem) -> Iterator[str]:
         yield (
             f"the demand of {_named('customer', instance.customer_ids, customers)} is "
             f"{_amount(instance.demand[customers].sum())}, but the sites that {able} have a total capacity of "
-            f"{_amount(instance.capacity[reach].sum())}" + f" ({_named('site', instance.site_ids, reach)})" * (len(reach) > 0)
+            f"{_amount(instance.capacity[reach].sum())}"
+            + f" ({_named('site', instance.site_ids, reach)})"
+            * (len(reach) > 0)
         )
 
     free = np.flatnonzero(problem.sites == FREE)
@@ -85,13 +87,22 @@ def _bottleneck(problem: Problem) -> Ints:
 
     # The minimum cut has the greatest shortfall; each of its components is a reason by itself.
     graph = nx.DiGraph()
-    graph.add_edges_from(("source", ("site", i), {"capacity": q}) for i, q in enumerate(network.capacity.tolist()))
-    graph.add_edges_from((("customer", j), "sink", {"capacity": d}) for j, d in enumerate(network.demand.tolist()))
+    graph.add_edges_from(
+        ("source", ("site", i), {"capacity": q}) for i, q in enumerate(network.capacity.tolist())
+    )
+    graph.add_edges_from(
+        (("customer", j), "sink", {"capacity": d}) for j, d in enumerate(network.demand.tolist())
+    )
     links = zip(network.site.tolist(), network.customer.tolist(), strict=True)
     graph.add_edges_from((("site", i), ("customer", j)) for i, j in links)
     short = nx.minimum_cut(graph, "source", "sink")[1][1] - {"sink"}
     parts = nx.weakly_connected_components(graph.subgraph(short))
-    return np.array(min((sorted(j for kind, j in part if kind == "customer") for part in parts), key=lambda js: (len(js), js)))
+    return np.array(
+        min(
+            (sorted(j for kind, j in part if kind == "customer") for part in parts),
+            key=lambda js: (len(js), js),
+        )
+    )
 
 
 def _named(kind: str, ids: Sequence[str], positions: Ints) -> str:

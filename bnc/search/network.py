@@ -33,7 +33,9 @@ class Network(NamedTuple):
 @helper
 def link_cost(network: Network, link: int, flow: int) -> float:
     """h(q): modules and transport."""
-    modules = cover_cost(network.module_capacity, network.prices, network.alpha, network.price_set[link], flow)
+    modules = cover_cost(
+        network.module_capacity, network.prices, network.alpha, network.price_set[link], flow
+    )
     return modules + flow * network.unit_cost[link]
 
 
@@ -71,7 +73,11 @@ def levels_up_to(network: Network, limits: Ints) -> Levels:
     """All flows that each link may take, up to its limit, at their cost h."""
     start = starts(level_counts(network, limits))
     link = owners(start)
-    flow = network.demand[network.customer[link]] if network.single_source else np.arange(len(link)) - start[link] + 1
+    flow = (
+        network.demand[network.customer[link]]
+        if network.single_source
+        else np.arange(len(link)) - start[link] + 1
+    )
     return Levels(network.demand, network.link_start, start, flow, link_costs(network, link, flow))
 
 

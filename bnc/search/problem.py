@@ -29,7 +29,9 @@ class Problem:
         self.instance = instance
         demand = _steps(instance, instance.demand)
         total = max(int(demand.sum()), 1)
-        self.sites = np.array([{None: FREE, "closed": CLOSED, "open": OPEN}[each] for each in instance.status])
+        self.sites = np.array(
+            [{None: FREE, "closed": CLOSED, "open": OPEN}[each] for each in instance.status]
+        )
         capacity = np.minimum(_steps(instance, instance.capacity), total) * (self.sites != CLOSED)
         sizes = np.minimum(_steps(instance, [module.capacity for module in instance.modules]), total)
         flows = _steps(instance, [link.flow for plan in plans for link in plan.links])
@@ -67,7 +69,9 @@ class Problem:
             prices=prices,
             alpha=cover_costs(sizes, prices, top),
         )
-        self.max_sites = min(len(capacity), len(capacity) if instance.max_sites is None else instance.max_sites)
+        self.max_sites = min(
+            len(capacity), len(capacity) if instance.max_sites is None else instance.max_sites
+        )
 
     @property
     def modular(self) -> bool:
@@ -101,7 +105,9 @@ class Problem:
     def module_counts(self, link: Ints, flow: Ints) -> Ints:
         """μ, by link and module type."""
         network = self.network
-        return cover_counts(network.module_capacity, network.prices, network.alpha, network.price_set[link], flow)
+        return cover_counts(
+            network.module_capacity, network.prices, network.alpha, network.price_set[link], flow
+        )
 
     def plan(self, flow: Ints) -> Plan:
         instance, used = self.instance, np.flatnonzero(flow)
@@ -115,7 +121,11 @@ class Problem:
                     instance.site_ids[instance.link_site[k]],
                     instance.customer_ids[instance.link_customer[k]],
                     round(amount) if instance.unit.is_integer() else float(f"{amount:.15g}"),
-                    {module.id: count for module, count in zip(instance.modules, counts, strict=True) if count},
+                    {
+                        module.id: count
+                        for module, count in zip(instance.modules, counts, strict=True)
+                        if count
+                    },
                 )
             )
         return Plan(tuple(instance.site_ids[i] for i in self.open_sites(flow)), tuple(links))

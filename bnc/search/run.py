@@ -132,7 +132,9 @@ class Run:
             self._reported = self.seconds
             best = self.unscaled(self.best_seen)
             try:
-                self.options.progress(Progress(self._reported, phase or self._phases[-1], best, self.user_bound))
+                self.options.progress(
+                    Progress(self._reported, phase or self._phases[-1], best, self.user_bound)
+                )
             except KeyboardInterrupt:
                 self.interrupted = True
 

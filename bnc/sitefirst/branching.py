@@ -14,8 +14,8 @@ from bnc.search.run import Run
 from bnc.sitefirst.leaf import Leaf, P
 from knapsack.kernel import Floats, Ints
 
-_ROOT_STEPS, _NODE_STEPS = 300, P("STEPS",60)
-_PACE = P("PACE",0.3)
+_ROOT_STEPS, _NODE_STEPS = 300, P("STEPS", 60)
+_PACE = P("PACE", 0.3)
 _LINK_VISITS_BETWEEN_POLLS = 3e7
 
 
@@ -53,7 +53,9 @@ class Branching:
         """Nodes that hold all of this one's plans up to `cutoff`, and its proof if there may be any."""
         relaxation, enough = self._relaxation, cutoff + self._loss
         aim = min(enough, 1.02 * abs(node.bound) + 1e-3)
-        value, pay, often = self._ascend(node.sites, node.pay, aim, enough, _NODE_STEPS if node.branched else _ROOT_STEPS)
+        value, pay, often = self._ascend(
+            node.sites, node.pay, aim, enough, _NODE_STEPS if node.branched else _ROOT_STEPS
+        )
         if node.branched:
             site, distance, before = node.branched
             self._gain[node.sites[site], site] += max(0.0, min(value, aim) - before) / distance
@@ -72,17 +74,21 @@ class Branching:
 
         moved = np.stack([often, 1 - often]).clip(0.01)
         typical = (self._gain.sum(axis=1, keepdims=True) + 1) / (self._seen.sum(axis=1, keepdims=True) + 1)
-        expected = (self._gain + typical / 2) / (self._seen + 0.5) * moved if P("BR",1) else moved
+        expected = (self._gain + typical / 2) / (self._seen + 0.5) * moved if P("BR", 1) else moved
         site, children = int(free[np.argmax(expected.prod(axis=0)[free])]), []
         for side in (CLOSED, OPEN):
             child = sites.copy()
             child[site] = side
             if np.count_nonzero(child == OPEN) >= relaxation.classic.max_sites:
                 child[child == FREE] = CLOSED
-            children.append(Node(max(bound, proof.if_decided[side, site]), child, pay, (site, moved[side, site], value)))
+            children.append(
+                Node(max(bound, proof.if_decided[side, site]), child, pay, (site, moved[side, site], value))
+            )
         return children, proof
 
-    def _ascend(self, sites: Ints, pay: Floats, aim: float, enough: float, steps: int) -> tuple[float, Floats, Floats]:
+    def _ascend(
+        self, sites: Ints, pay: Floats, aim: float, enough: float, steps: int
+    ) -> tuple[float, Floats, Floats]:
         classic = self._relaxation.classic
         batch = max(10, int(_LINK_VISITS_BETWEEN_POLLS / len(classic.site)))
         while True:

@@ -23,12 +23,13 @@ from bnc.search.scope import Scope
 from knapsack.kernel import Floats, Ints
 
 import os
-P=lambda k,v: type(v)(os.environ.get(k,v))
-_HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), P("SW",10)
-_NARROW = P("W0",400)
+
+P = lambda k, v: type(v)(os.environ.get(k, v))
+_HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), P("SW", 10)
+_NARROW = P("W0", 400)
 _STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000, "cbc": _NARROW}
 """The width beyond which CBC takes over, by the option `core`."""
-DEBUG=os.environ.get("DEBUG")
+DEBUG = os.environ.get("DEBUG")
 
 
 @dataclass
@@ -85,7 +86,11 @@ class Leaves:
         if leaf.bound <= run.cutoff and not leaf.repaired:
             leaf.repaired, is_open = True, leaf.sites == OPEN
             with run.phase("heuristics"):
-                run.offer(flows.improve(run.problem.network, is_open, routing.flow, routing.site_price, run.should_stop))
+                run.offer(
+                    flows.improve(
+                        run.problem.network, is_open, routing.flow, routing.site_price, run.should_stop
+                    )
+                )
 
     def advance(self, leaf: Leaf) -> None:
         """Raise the leaf's bound, find a better plan in it, or make the next attempt a stronger one."""
@@ -102,13 +107,20 @@ class Leaves:
     def dive(self, leaf: Leaf, effort: int = 1) -> None:
         """Look for a very good plan, with the load DP no more than `effort` times its least width."""
         run = self._run
-        while leaf.by_dp and leaf.bound <= run.cutoff and leaf.width <= effort * _NARROW and not run.should_stop():
+        while (
+            leaf.by_dp
+            and leaf.bound <= run.cutoff
+            and leaf.width <= effort * _NARROW
+            and not run.should_stop()
+        ):
             self.advance(leaf)
 
     def scope(self, leaf: Leaf, target: float) -> Scope | None:
         """What a model needs in order to hold the leaf's plans up to `target`; None if there are none."""
         if not self._relaxation.tabulated:
-            limits = limits_within(self._run.problem.network, self._relaxation.rate, leaf.sites, leaf.site_price, target)
+            limits = limits_within(
+                self._run.problem.network, self._relaxation.rate, leaf.sites, leaf.site_price, target
+            )
             return Scope(leaf.sites, limits, leaf.site_price) if limits.any() else None
         priced = self._priced(leaf)
         levels = priced.within(target)
@@ -127,14 +139,21 @@ class Leaves:
     def _widen(self, leaf: Leaf) -> None:
         """Set the next target: boldly while cores are refuted by their bound, then with care."""
         run, gained = self._run, max(0.0, leaf.bound - leaf.base)
-        typical = max(float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base), run.problem.step)
+        typical = max(
+            float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base), run.problem.step
+        )
         if leaf.target == -inf:
             room = 0.01 * (run.problem.step or typical)
         elif leaf.core is None:
-            room = max(P("G1",0.7) * gained, typical)
+            room = max(P("G1", 0.7) * gained, typical)
         else:
-            room = max((P("G2",0.3) if leaf.width > _NARROW else P("G3",0.6)) * (leaf.bound - leaf.core.bound), run.problem.step, 0.05 * gained, 0.1 * typical)
-        leaf.target = run.cutoff if run.cutoff - leaf.bound < P("G4",2.0) * room else leaf.bound + room
+            room = max(
+                (P("G2", 0.3) if leaf.width > _NARROW else P("G3", 0.6)) * (leaf.bound - leaf.core.bound),
+                run.problem.step,
+                0.05 * gained,
+                0.1 * typical,
+            )
+        leaf.target = run.cutoff if run.cutoff - leaf.bound < P("G4", 2.0) * room else leaf.bound + room
 
     def _by_dp(self, leaf: Leaf) -> None:
         run, core = self._run, leaf.core
@@ -143,7 +162,8 @@ class Leaves:
             core = Core(self._priced(leaf), leaf.target)
             core.tighten(_HEAT, _SWEEPS, run.should_stop)
             if core.empty:
-                if DEBUG: print(f"  empty {run.seconds:.3f} base {leaf.base:.0f} T+{core.target-leaf.base:.1f}")
+                if DEBUG:
+                    print(f"  empty {run.seconds:.3f} base {leaf.base:.0f} T+{core.target - leaf.base:.1f}")
                 self._conclude(leaf, inf)
                 return
             core = core.reordered(self._random) if leaf.core is None else core.ordered_like(leaf.core)
@@ -151,20 +171,23 @@ class Leaves:
         if leaf.width > _NARROW:
             stage = max(1, round(np.log(leaf.width / _NARROW) / np.log(5)))
             core.tighten((1 / 40, 1 / 80, 1 / 160, 1 / 320)[: stage + 1], _SWEEPS * stage, run.should_stop)
-            core, bound = self._best_order(core, _NARROW * stage, min(P("TR",2) * 2**stage, 64))
+            core, bound = self._best_order(core, _NARROW * stage, min(P("TR", 2) * 2**stage, 64))
             core.lower_target(run.cutoff)
             if bound <= core.target:
                 bound = max(bound, self._search(core, leaf.width, core.target))
         else:
             bound = self._search(core, leaf.width, run.cutoff)
-        if DEBUG: print(f"  leaf {run.seconds:.3f} base {leaf.base:.0f} T+{core.target-leaf.base:.1f} b+{core.bound-leaf.base:.1f} un+{bound-leaf.base:.1f} ub+{run.cost-leaf.base:.1f} size {len(core._level)} W {leaf.width}")
+        if DEBUG:
+            print(
+                f"  leaf {run.seconds:.3f} base {leaf.base:.0f} T+{core.target - leaf.base:.1f} b+{core.bound - leaf.base:.1f} un+{bound - leaf.base:.1f} ub+{run.cost - leaf.base:.1f} size {len(core._level)} W {leaf.width}"
+            )
         leaf.core, leaf.target = core, core.target
         self._conclude(leaf, bound)
         if leaf.bound > run.cutoff:
             leaf.core = None
         elif leaf.bound <= leaf.target:
             leaf.by_dp = leaf.width < _STALLS_AT[run.options.core]
-            leaf.width *= P("WG",5)
+            leaf.width *= P("WG", 5)
 
     def _search(self, core: Core, width: int, dearest: float, give_up: float = -inf) -> float:
         flow, bound = core.search(width, dearest, self._run.should_stop, give_up)
@@ -190,14 +213,26 @@ class Leaves:
             leaf.target = run.cutoff
         else:
             # CBC starts afresh each time, so it takes fewer and longer strides than the load DP.
-            room = max(2 * (leaf.bound - leaf.base), min(run.cutoff - leaf.base, 2e-3 * abs(leaf.base)) / 6, 1e-3)
-            leaf.target = run.cutoff if run.cutoff - leaf.base < 1.5 * room or leaf.target > -inf and leaf.bound <= leaf.target else leaf.base + room
+            room = max(
+                2 * (leaf.bound - leaf.base), min(run.cutoff - leaf.base, 2e-3 * abs(leaf.base)) / 6, 1e-3
+            )
+            leaf.target = (
+                run.cutoff
+                if run.cutoff - leaf.base < 1.5 * room or leaf.target > -inf and leaf.bound <= leaf.target
+                else leaf.base + room
+            )
         scope = self.scope(leaf, leaf.target)
-        if DEBUG: print(f"  cbc {run.seconds:.3f} base {leaf.base:.0f} T+{leaf.target-leaf.base:.1f}", scope and (scope.limits>0).sum())
+        if DEBUG:
+            print(
+                f"  cbc {run.seconds:.3f} base {leaf.base:.0f} T+{leaf.target - leaf.base:.1f}",
+                scope and (scope.limits > 0).sum(),
+            )
         if scope is None:
             self._conclude(leaf, inf)
         else:
-            self._conclude(leaf, branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False))
+            self._conclude(
+                leaf, branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False)
+            )
 
     def _conclude(self, leaf: Leaf, bound: float) -> None:
         """`bound` holds for the plans up to the target, and the others cost more than that."""

@@ -30,7 +30,9 @@ def reduce(tree: Tree) -> Scope:
         if run.flow is None or run.should_stop():
             return Scope.whole(run.problem)
         target = _target(run)
-        scopes = [_scope(tree, node, target) for node in nodes if node.bound <= target and not run.should_stop()]
+        scopes = [
+            _scope(tree, node, target) for node in nodes if node.bound <= target and not run.should_stop()
+        ]
         if run.should_stop() or not any(scopes):
             return Scope.whole(run.problem)
         return _union(run.problem, [scope for scope in scopes if scope])
@@ -96,8 +98,12 @@ def _union(problem: Problem, scopes: list[Scope]) -> Scope:
     if not parts:
         return Scope(sites, np.max([scope.limits for scope in scopes], axis=0), price)
     link = np.concatenate([owners(part.level_start) for part in parts])
-    quantity, cost = (np.concatenate([getattr(part, name) for part in parts]) for name in ("quantity", "cost"))
+    quantity, cost = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("quantity", "cost")
+    )
     first = np.unique(link + 1j * quantity, return_index=True)[1]
     network = problem.network
     start = starts(np.bincount(link[first], minlength=len(network.site)))
-    return Scope.of_levels(sites, Levels(network.demand, network.link_start, start, quantity[first], cost[first]), price)
+    return Scope.of_levels(
+        sites, Levels(network.demand, network.link_start, start, quantity[first], cost[first]), price
+    )

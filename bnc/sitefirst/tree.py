@@ -48,7 +48,10 @@ class Tree:
         return self._queue[0][0] if self._queue else inf
 
     def push(self, node: Node) -> None:
-        if node.bound <= self.run.cutoff and np.count_nonzero(node.sites == OPEN) <= self.run.problem.max_sites:
+        if (
+            node.bound <= self.run.cutoff
+            and np.count_nonzero(node.sites == OPEN) <= self.run.problem.max_sites
+        ):
             heapq.heappush(self._queue, (node.bound, -next(self._arrival), node))
 
     def pop(self) -> Node:
@@ -61,7 +64,9 @@ class Tree:
         if root.bound <= run.cutoff:
             with run.phase("heuristics"):
                 value = appraise(self.relaxation.classic, root.sites, root.pay)[0]
-                found = site_search.complete(self.relaxation, root.sites, self._root_proof.chosen, value, run.should_stop)
+                found = site_search.complete(
+                    self.relaxation, root.sites, self._root_proof.chosen, value, run.should_stop
+                )
                 if found:
                     self._follow(*found)
 
@@ -108,7 +113,9 @@ class Tree:
     def _follow(self, is_open: Flags, routing: Routing) -> None:
         run = self.run
         run.offer(routing.flow)
-        is_open, routing, finished = site_search.improve(self.relaxation, self.root.sites, is_open, routing, self._spend)
+        is_open, routing, finished = site_search.improve(
+            self.relaxation, self.root.sites, is_open, routing, self._spend
+        )
         if routing.cost <= self._best_routing:
             self._unfinished = None if finished else (is_open, routing)
         if routing.cost < self._best_routing or run.flow is None:

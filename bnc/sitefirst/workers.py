@@ -30,7 +30,7 @@ class _Turn(NamedTuple):
 
 
 def share_out(tree: Tree) -> None:
-    """Go on with the search until the run stops. This process searches too, until the workers are up."""
+    """Go on with the search until the run stops."""
     run, workers = tree.run, tree.run.options.workers
     options = replace(run.options, progress=None, cuts="auto", gap=0.0, time_limit=None)
     pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(run.problem, options))
@@ -41,9 +41,7 @@ def share_out(tree: Tree) -> None:
             started = pool.submit(_turn, [], None, inf)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, held)
-        while not (started.done() or run.should_stop()):
-            tree.step()
-            run.raise_bound(tree.bound)
+        _search_while_they_start(tree, started)
         out: dict[Future[_Turn], float] = {}
         while not run.should_stop():
             while len(out) < workers and tree.bound <= run.cutoff:
@@ -55,6 +53,12 @@ def share_out(tree: Tree) -> None:
             _collect(tree, out, 0.2)
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _search_while_they_start(tree: Tree, started: Future[_Turn]) -> None:
+    while not (started.done() or tree.run.should_stop()):
+        tree.step()
+        tree.run.raise_bound(tree.bound)
 
 
 def _collect(tree: Tree, out: dict[Future[_Turn], float], seconds: float) -> None:

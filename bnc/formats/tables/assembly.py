@@ -32,7 +32,9 @@ def assemble(sources: Mapping[str, Source], origin: str, name: str, options: Rea
         known = header_keys(kind, options)
         return Table(sources[kind](lambda text: key(text) in known), kind, options, faults)
 
-    fields: dict[str, Any] = {"name": name} | (_settings(table("settings"), faults) if "settings" in sources else {})
+    fields: dict[str, Any] = {"name": name} | (
+        _settings(table("settings"), faults) if "settings" in sources else {}
+    )
     unit = options.unit or fields.get("unit", 1.0)
     sites, customers = table("sites"), table("customers")
     fields |= {"site_ids": sites.ids(), "status": _statuses(sites, faults)}
@@ -50,7 +52,9 @@ def assemble(sources: Mapping[str, Source], origin: str, name: str, options: Rea
 
     site_radius, customer_radius = (_radius(each, faults) for each in (sites, customers))
     limits = (options.cost_per_distance, options.max_distance, site_radius, customer_radius)
-    by_distance = any(limit is not None for limit in limits) or any(m.cost_per_distance for m in fields["modules"])
+    by_distance = any(limit is not None for limit in limits) or any(
+        m.cost_per_distance for m in fields["modules"]
+    )
     needed = "distance" not in fields and (by_distance or "link_site" not in fields)
     fields |= coordinate_fields(_axes(sites), _axes(customers), needed, faults)
     faults.report()
@@ -60,15 +64,25 @@ def assemble(sources: Mapping[str, Source], origin: str, name: str, options: Rea
 def _check_request(sources: Mapping[str, Source], origin: str, options: ReadOptions) -> None:
     for kind in ("sites", "customers"):
         if kind not in sources:
-            raise InputError(f"{origin}: there is no table of {kind}; name a file or sheet {kind!r}, or give --{kind}")
-    known = [f"{kind}.{field}" for kind in ("sites", "customers", "modules", "links") for field in FIELDS[kind]]
+            raise InputError(
+                f"{origin}: there is no table of {kind}; name a file or sheet {kind!r}, or give --{kind}"
+            )
+    known = [
+        f"{kind}.{field}" for kind in ("sites", "customers", "modules", "links") for field in FIELDS[kind]
+    ]
     for name in options.columns:
         if name not in known:
-            raise InputError(f"--column {name}: there is no such field{suggestion(name, known) or '; use table.field=Header'}")
+            raise InputError(
+                f"--column {name}: there is no such field{suggestion(name, known) or '; use table.field=Header'}"
+            )
 
 
-def _links(sources: Mapping[str, Source], fields: dict[str, Any], options: ReadOptions, faults: Faults) -> dict[str, Any]:
-    known = {end: {text: k for k, text in enumerate(fields[f"{end}_ids"]) if text} for end in ("site", "customer")}
+def _links(
+    sources: Mapping[str, Source], fields: dict[str, Any], options: ReadOptions, faults: Faults
+) -> dict[str, Any]:
+    known = {
+        end: {text: k for k, text in enumerate(fields[f"{end}_ids"]) if text} for end in ("site", "customer")
+    }
     headers = header_keys("links", options)
 
     def is_header(text: str) -> bool:
@@ -127,13 +141,18 @@ def _settings(table: Table, faults: Faults) -> dict[str, Any]:
         point, comma, _ = readings(text)
         number = (comma if point is None else point) or 0.0
         if name is None:
-            faults.add(table.places("setting")(row), f"there is no setting {shown(given)}{suggestion(given, _SETTINGS.values())}")
+            faults.add(
+                table.places("setting")(row),
+                f"there is no setting {shown(given)}{suggestion(given, _SETTINGS.values())}",
+            )
         elif name == "name":
             settings[name] = text
         elif name == "single_source" and key(text) in YES | NO:
             settings[name] = key(text) in YES
         elif name == "format" and number > _NEWEST_FORMAT:
-            raise InputError(f"{place}: format {text} is newer than this bnc reads ({_NEWEST_FORMAT}); upgrade bnc")
+            raise InputError(
+                f"{place}: format {text} is newer than this bnc reads ({_NEWEST_FORMAT}); upgrade bnc"
+            )
         elif name == "unit" and number >= 1e-15:
             settings[name] = number
         elif name == "max_sites" and text.isascii() and text.isdigit():

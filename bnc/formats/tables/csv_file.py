@@ -21,7 +21,9 @@ _DELIMITERS = ",;\t|"
 def read_csv(path: Path, data: bytes | None, encoding: str | None, is_header: Callable[[str], bool]) -> Grid:
     text = decode(read_bytes(path) if data is None else data, path, encoding)
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
-    delimiter = declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(text[:300_000], is_header)
+    delimiter = (
+        declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(text[:300_000], is_header)
+    )
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
         raise InputError(f"{path}: the file holds more than the limit of {MAX_CELLS:,} cells")
     grid, reader, line = Grid(str(path), [], [], delimiter), _reader(text, delimiter), 1

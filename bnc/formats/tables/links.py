@@ -17,7 +17,9 @@ Known = dict[str, dict[str, int]]
 """The positions of the ids of each end, "site" and "customer"."""
 
 
-def read_links(grid: Grid, known: Known, distances: bool, options: ReadOptions, faults: Faults) -> dict[str, Any]:
+def read_links(
+    grid: Grid, known: Known, distances: bool, options: ReadOptions, faults: Faults
+) -> dict[str, Any]:
     """`link_site` and `link_customer`, with `unit_cost`, `distance` or both. `distances` says it has no costs."""
     row = _matrix_header(grid, known, options)
     if row is not None:
@@ -32,12 +34,16 @@ def read_links(grid: Grid, known: Known, distances: bool, options: ReadOptions, 
     faults.unique(pairs, table.place, lambda k: f"the link {shown(pairs[k])}")
     if options.cost_per_distance is None and not distances:
         fields["unit_cost"] = table.amounts("unit_cost", alternative=", or make it with --cost-per-distance")
-    if distances or ("distance" in table.columns and any(c is not None for c in table.cells(table.columns["distance"]))):
+    if distances or (
+        "distance" in table.columns and any(c is not None for c in table.cells(table.columns["distance"]))
+    ):
         fields["distance"] = table.amounts("distance")
     return fields
 
 
-def join_distances(links: dict[str, Any], distances: dict[str, Any], known: Known, source: str, faults: Faults) -> None:
+def join_distances(
+    links: dict[str, Any], distances: dict[str, Any], known: Known, source: str, faults: Faults
+) -> None:
     """Give each link its length from a separate table."""
     lengths = dict(zip(_pairs(distances), distances["distance"].tolist(), strict=True))
     pairs, sites, customers = _pairs(links), list(known["site"]), list(known["customer"])
@@ -67,8 +73,14 @@ def _matrix_header(grid: Grid, known: Known, options: ReadOptions) -> int | None
     return None
 
 
-def _matrix(table: Table, known: Known, distances: bool, options: ReadOptions, faults: Faults) -> dict[str, Any]:
-    columns = [c for c in range(1, len(table.header)) if table.header[c] or any(x is not None for x in table.cells(c))]
+def _matrix(
+    table: Table, known: Known, distances: bool, options: ReadOptions, faults: Faults
+) -> dict[str, Any]:
+    columns = [
+        c
+        for c in range(1, len(table.header))
+        if table.header[c] or any(x is not None for x in table.cells(c))
+    ]
     across, down = [table.header[c] for c in columns], [as_text(cell) for cell in table.cells(0)]
     values = table.numbers(columns)
     rows_are = _rows_are(table, across, down, values, known, options)
@@ -80,14 +92,25 @@ def _matrix(table: Table, known: Known, distances: bool, options: ReadOptions, f
         at[end] = _axis(ids, end, known, place, faults, table.source)
     for k, row in enumerate(table.rows):
         if table.delimited and len(row) <= columns[-1]:
-            faults.add(table.place(k), f"{len(row)} cells, but the header has {columns[-1] + 1}; is the file truncated?")
+            faults.add(
+                table.place(k),
+                f"{len(row)} cells, but the header has {columns[-1] + 1}; is the file truncated?",
+            )
     faults.amounts(values.ravel(), lambda k: table.place(k // len(columns), columns[k % len(columns)]))
     row, column = np.nonzero(~np.isnan(values))
     corner = key(table.header[0])
     says = next((field for field in ("unit_cost", "distance") if corner in FIELDS["links"][field]), None)
-    field = "distance" if distances else says or ("unit_cost" if options.cost_per_distance is None else "distance")
+    field = (
+        "distance"
+        if distances
+        else says or ("unit_cost" if options.cost_per_distance is None else "distance")
+    )
     other = _OTHER[rows_are]
-    return {f"link_{rows_are}": at[rows_are][row], f"link_{other}": at[other][column], field: values[row, column]}
+    return {
+        f"link_{rows_are}": at[rows_are][row],
+        f"link_{other}": at[other][column],
+        field: values[row, column],
+    }
 
 
 def _axis(ids: list[str], end: str, known: Known, place: Any, faults: Faults, source: str) -> Any:
@@ -95,13 +118,20 @@ def _axis(ids: list[str], end: str, known: Known, place: Any, faults: Faults, so
     faults.unique((text or None for text in ids), place, lambda k: shown(ids[k]))
     if absent := sorted(known[end].keys() - set(ids), key=known[end].__getitem__):
         more = f" and {len(absent) - 1} more" * (len(absent) > 1)
-        warn(f"{source}: the matrix lacks {end} {shown(absent[0])}{more}, whose links are therefore forbidden")
+        warn(
+            f"{source}: the matrix lacks {end} {shown(absent[0])}{more}, whose links are therefore forbidden"
+        )
     return faults.positions(ids, end, known[end], {}, place)
 
 
-def _rows_are(table: Table, across: list[str], down: list[str], values: Any, known: Known, options: ReadOptions) -> str:
+def _rows_are(
+    table: Table, across: list[str], down: list[str], values: Any, known: Known, options: ReadOptions
+) -> str:
     """Whether the rows are sites or customers. The ids tell, unless both kinds have the same ones."""
-    fit = {end: len(known[end].keys() & down) + len(known[other].keys() & across) for end, other in _OTHER.items()}
+    fit = {
+        end: len(known[end].keys() & down) + len(known[other].keys() & across)
+        for end, other in _OTHER.items()
+    }
     if fit["site"] != fit["customer"]:
         return max(fit, key=fit.__getitem__)
     corner = table.header[0].replace("/", "\\").partition("\\")[0]

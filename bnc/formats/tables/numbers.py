@@ -8,8 +8,12 @@ from typing import NamedTuple
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY|RUB|KRW|SGD|HKD"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$¢£¤¥\u20a0-\u20c0]|{_CODES}|kr\.?|zł|Kč|Fr\.|Ft|Rs\.?)"
-_DRESSED = re.compile(rf"([+-]?) ?({_CURRENCY})? ?([+-]?) ?([0-9.,' ]*[0-9.,]|-)((?:[eE][+-]?[0-9]{{1,3}})?) ?({_CURRENCY})?")
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{3})(?:\1[0-9]{3})*|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")
+_DRESSED = re.compile(
+    rf"([+-]?) ?({_CURRENCY})? ?([+-]?) ?([0-9.,' ]*[0-9.,]|-)((?:[eE][+-]?[0-9]{{1,3}})?) ?({_CURRENCY})?"
+)
+_GROUPED = re.compile(
+    r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{3})(?:\1[0-9]{3})*|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"
+)
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
 
@@ -23,7 +27,13 @@ class Reading(NamedTuple):
     @property
     def mark(self) -> str | None:
         """The decimal mark that this text gives away, if it does."""
-        return None if (self.with_point is None) == (self.with_comma is None) else "." if self.with_comma is None else ","
+        return (
+            None
+            if (self.with_point is None) == (self.with_comma is None)
+            else "."
+            if self.with_comma is None
+            else ","
+        )
 
 
 @lru_cache(maxsize=65_536)

@@ -17,7 +17,9 @@ _WHERE = {
 
 
 def _named(kinds: str) -> str:
-    return " ".join(f"{kind}{suffix}" for suffix in ("_id", "", "_code", "_no", "_name") for kind in kinds.split())
+    return " ".join(
+        f"{kind}{suffix}" for suffix in ("_id", "", "_code", "_no", "_name") for kind in kinds.split()
+    )
 
 
 _ENDS = {

@@ -28,7 +28,9 @@ def in_folder(folder: Path, options: ReadOptions) -> dict[str, Source]:
         files = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in (".csv", ".tsv", ".txt")]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    names = _recognise([path.name for path in files if path.name[0] not in ".~"], folder, lambda name: Path(name).stem)
+    names = _recognise(
+        [path.name for path in files if path.name[0] not in ".~"], folder, lambda name: Path(name).stem
+    )
     return {kind: partial(read_csv, folder / name, None, options.encoding) for kind, name in names.items()}
 
 
@@ -48,7 +50,9 @@ def given(kind: str, table: Any, options: ReadOptions) -> Source:
     names = [name for name in book.names if key(name) in TABLES[kind]]
     names = names or [name for name in book.names if book.grid(name).rows]
     if len(names) != 1:
-        raise InputError(f"{path}: which of the sheets {', '.join(map(repr, book.names))} has the {kind}? Name it {kind!r}")
+        raise InputError(
+            f"{path}: which of the sheets {', '.join(map(repr, book.names))} has the {kind}? Name it {kind!r}"
+        )
     return partial(_sheet, book, names[0])
 
 
@@ -65,14 +69,20 @@ def _recognise(names: Iterable[str], container: Path, stem: Callable[[str], str]
     for kind, candidates in found.items():
         exact = [name for name in candidates if key(stem(name)) == kind]
         if len(candidates) > 1 and len(exact) != 1:
-            raise InputError(f"{container}: {' and '.join(map(repr, candidates))} could each be the {kind}; keep one")
+            raise InputError(
+                f"{container}: {' and '.join(map(repr, candidates))} could each be the {kind}; keep one"
+            )
         others += [name for name in candidates if exact and name != exact[0]]
         candidates[:] = exact or candidates
     for name in others:
         # Without its modules or its links, an instance would still solve, and to the wrong plan.
         text = key(stem(name))
-        if kind := next((k for k in TABLES if k not in found and (k in text or nearest(text, [k], 0.8))), None):
-            raise InputError(f"{container}: is {name!r} meant as the {kind}? Name it {kind!r}, or something unlike that")
+        if kind := next(
+            (k for k in TABLES if k not in found and (k in text or nearest(text, [k], 0.8))), None
+        ):
+            raise InputError(
+                f"{container}: is {name!r} meant as the {kind}? Name it {kind!r}, or something unlike that"
+            )
         if not _REMARKS.fullmatch(text):
             warn(f"{container}: {name!r} is left out; the tables are {', '.join(TABLES)}")
     return {kind: candidates[0] for kind, candidates in found.items()}

@@ -24,17 +24,26 @@ _RANKED = ("id", "site", "customer")
 
 def mapped(kind: str, options: ReadOptions) -> dict[str, str]:
     """The headers that `--column` names for a table's fields."""
-    return {name.partition(".")[2]: header for name, header in options.columns.items() if name.startswith(f"{kind}.")}
+    return {
+        name.partition(".")[2]: header
+        for name, header in options.columns.items()
+        if name.startswith(f"{kind}.")
+    }
 
 
 def header_keys(kind: str, options: ReadOptions) -> set[str]:
-    return {*(name for names in FIELDS[kind].values() for name in names), *map(key, mapped(kind, options).values())} - {""}
+    return {
+        *(name for names in FIELDS[kind].values() for name in names),
+        *map(key, mapped(kind, options).values()),
+    } - {""}
 
 
 class Table:
     """`header_row` is given for a matrix, whose headers are ids and no fields."""
 
-    def __init__(self, grid: Grid, kind: str, options: ReadOptions, faults: Faults, header_row: int | None = None) -> None:
+    def __init__(
+        self, grid: Grid, kind: str, options: ReadOptions, faults: Faults, header_row: int | None = None
+    ) -> None:
         if not grid.rows:
             raise InputError(f"{grid.source}: the table is empty")
         self.source, self._kind, self._options, self._faults = grid.source, kind, options, faults
@@ -44,15 +53,21 @@ class Table:
         self.delimited = grid.delimiter is not None
         self.columns = self._match(mapped(kind, options)) if header_row is None else {}
         self.rows, self._numbers = self._body(grid, at)
-        self._numeric = [c for field, c in self.columns.items() if field not in (*_RANKED, "status", "setting")]
+        self._numeric = [
+            c for field, c in self.columns.items() if field not in (*_RANKED, "status", "setting")
+        ]
 
     def header_place(self, column: int | None = None) -> str:
-        return f"{self.source}, row {self._header_number}" + ("" if column is None else f", column {column + 1}")
+        return f"{self.source}, row {self._header_number}" + (
+            "" if column is None else f", column {column + 1}"
+        )
 
     def place(self, row: int, column: int | None = None) -> str:
         if column is None:
             return f"{self.source}, row {self._numbers[row]}"
-        return f"{self.place(row)}, column {shown(self.header[column]) if self.header[column] else column + 1}"
+        return (
+            f"{self.place(row)}, column {shown(self.header[column]) if self.header[column] else column + 1}"
+        )
 
     def places(self, field: str) -> Place:
         return lambda row: self.place(row, self.columns.get(field))
@@ -64,7 +79,10 @@ class Table:
         if field not in self.columns and field not in mapped(self._kind, self._options):
             headers = ", ".join(shown(header) for header in self.header[:12] if header)
             option = f"--column {self._kind}.{field}=HEADER" if self._kind != "plan" else "that header"
-            self._faults.add(self.header_place(), f"no column for {field} among {headers}; name it with {option}{alternative}")
+            self._faults.add(
+                self.header_place(),
+                f"no column for {field} among {headers}; name it with {option}{alternative}",
+            )
         return field in self.columns
 
     def texts(self, field: str) -> list[str]:
@@ -72,7 +90,9 @@ class Table:
         if not self.require(field):
             return [""] * len(self.rows)
         texts = [as_text(cell) for cell in self.cells(self.columns[field])]
-        self._faults.add_each(np.array([not text for text in texts], bool), self.places(field), lambda _: "the id is missing")
+        self._faults.add_each(
+            np.array([not text for text in texts], bool), self.places(field), lambda _: "the id is missing"
+        )
         return texts
 
     def ids(self) -> list[str]:
@@ -82,13 +102,21 @@ class Table:
 
     def optional(self, field: str) -> NDArray[np.float64]:
         """Numbers, with NaN for an empty cell or an absent column."""
-        return self.numbers([self.columns[field]])[:, 0] if field in self.columns else np.full(len(self.rows), np.nan)
+        return (
+            self.numbers([self.columns[field]])[:, 0]
+            if field in self.columns
+            else np.full(len(self.rows), np.nan)
+        )
 
-    def amounts(self, field: str, unit: float | None = None, alternative: str = "", positive: bool = False) -> NDArray[np.float64]:
+    def amounts(
+        self, field: str, unit: float | None = None, alternative: str = "", positive: bool = False
+    ) -> NDArray[np.float64]:
         """A required column of costs, or with `unit` of quantities."""
         if self.require(field, alternative):
             empty = np.array([cell is None for cell in self.cells(self.columns[field])], bool)
-            self._faults.add_each(empty, self.places(field), lambda _: "the cell is empty, but needs a number")
+            self._faults.add_each(
+                empty, self.places(field), lambda _: "the cell is empty, but needs a number"
+            )
         values = self.optional(field)
         self._faults.amounts(values, self.places(field), unit, positive)
         return values
@@ -111,7 +139,9 @@ class Table:
                 elif cell is not None:
                     self._faults.add(self.place(row, column), f"{shown(cell)} is not a finite number")
         if len(currencies) > 1:
-            self._faults.add(self.place(*list(currencies.values())[1]), f"currencies are mixed: {', '.join(currencies)}")
+            self._faults.add(
+                self.place(*list(currencies.values())[1]), f"currencies are mixed: {', '.join(currencies)}"
+            )
         mark = self._decimal_mark(columns) if doubtful else "."
         for row, k in doubtful if mark != "." else ():
             point, comma, _ = readings(cell := self.rows[row][columns[k]])
@@ -143,21 +173,35 @@ class Table:
             elif header:
                 cause = f"{len(found)} columns are" if found else "no column is"
                 hint = "" if found else suggestion(header, self.header)
-                self._faults.add(self.header_place(), f"--column {self._kind}.{field}: {cause} headed {shown(header)}{hint}")
+                self._faults.add(
+                    self.header_place(),
+                    f"--column {self._kind}.{field}: {cause} headed {shown(header)}{hint}",
+                )
         fields = {field: names for field, names in FIELDS[self._kind].items() if field not in named}
         for field, names in fields.items():
-            found = sorted((names.index(text), c) for c, text in enumerate(keys) if text in names and c not in columns.values())
+            found = sorted(
+                (names.index(text), c)
+                for c, text in enumerate(keys)
+                if text in names and c not in columns.values()
+            )
             if len(found) > 1 and (found[0][0] == found[1][0] or (found[0][0] and field not in _RANKED)):
                 headers = " and ".join(shown(self.header[c]) for _, c in found)
-                self._faults.add(self.header_place(), f"{headers} could each be {field}; choose with --column {self._kind}.{field}=HEADER")
+                self._faults.add(
+                    self.header_place(),
+                    f"{headers} could each be {field}; choose with --column {self._kind}.{field}=HEADER",
+                )
             if found:
                 columns[field] = found[0][1]
         if "id" in fields and "id" not in columns and not self.header[0]:
             columns["id"] = 0  # a data frame's index
-        self._refuse_near_misses({field: names for field, names in fields.items() if field not in columns}, keys, columns)
+        self._refuse_near_misses(
+            {field: names for field, names in fields.items() if field not in columns}, keys, columns
+        )
         return columns
 
-    def _refuse_near_misses(self, absent: Mapping[str, list[str]], keys: list[str], columns: dict[str, int]) -> None:
+    def _refuse_near_misses(
+        self, absent: Mapping[str, list[str]], keys: list[str], columns: dict[str, int]
+    ) -> None:
         """A misspelt optional header would otherwise drop a rule or a cost without a word."""
         for field in absent.keys() & {"status", "radius", "cost_per_distance", "distance"}:
             for c, text in enumerate(keys[:200]):

@@ -20,7 +20,9 @@ _MOST_ROWS = 1_048_576
 
 def is_workbook(data: bytes, path: Path) -> bool:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old XLS file, or has a password; save it as a plain XLSX or CSV file")
+        raise InputError(
+            f"{path}: this is an old XLS file, or has a password; save it as a plain XLSX or CSV file"
+        )
     return data.startswith(b"PK\x03\x04")
 
 
@@ -30,7 +32,9 @@ class Workbook:
         with self._reading():
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise InputError(f"{path}: unpacked, it is above the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
+                    raise InputError(
+                        f"{path}: unpacked, it is above the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
+                    )
                 sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
                 counts = [(xml.count(b"<c "), bool(re.search(rb"<(\w+:)?f[ >]", xml))) for xml in sheets]
             self._count(sum(cells for cells, _ in counts))
@@ -61,7 +65,9 @@ class Workbook:
     def _open(self, data_only: bool) -> Any:
         import openpyxl
 
-        return openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False)
+        return openpyxl.load_workbook(
+            io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False
+        )
 
     def _count(self, cells: int) -> None:
         self._cells += cells
@@ -77,7 +83,9 @@ class Workbook:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"{self._path}: not a readable XLSX workbook; is it truncated or damaged? ({error})") from None
+            raise InputError(
+                f"{self._path}: not a readable XLSX workbook; is it truncated or damaged? ({error})"
+            ) from None
 
 
 def _rows(sheet: Any) -> Iterator[Any]:

@@ -1,0 +1,62 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from knapsack.load import search
+from knapsack.order import customer_order
+from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
+
+
+def random_trellis(seed):
+    """Three sites and three customers with arbitrary shares, and the cost of every solution."""
+    random = np.random.default_rng(seed)
+    size = np.concatenate([random.integers(2, 9, 3), random.integers(1, 5, 3)])
+    ends = random.permutation([(i, 3 + j) for i in range(3) for j in range(3)])[:8]
+    levels = [np.union1d(random.integers(0, size[j] + 1, 2), [0, size[j]]) for _, j in ends]
+    start, level, exact = np.cumsum([0, *map(len, levels)]), np.concatenate(levels), np.arange(6) >= 3
+    share = random.integers(-5, 20, (2, len(level))).astype(float)
+    choices = np.array(list(itertools.product(*map(range, start, start[1:]))))
+    loads = level[choices] @ (ends[:, :, None] == np.arange(6)).any(axis=1)
+    choices = choices[np.where(exact, loads == size, loads <= size).all(axis=1)]
+    _, stage, first, low, offset = lay_out(size, exact, ends, start, level)
+    trellis = Trellis(exact, ends, start, level, share, stage, first, low, offset, *np.empty((2, offset[-1])))
+    return trellis, {tuple(choice): share[:, choice].sum() for choice in choices}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_bounds_hold_and_the_search_is_exact_before_and_after_balancing(seed):
+    trellis, solutions = random_trellis(seed)
+    best, totals = min(solutions.values(), default=np.inf), trellis.share.sum(axis=0)
+    for _ in range(2):
+        bound, excess = evaluate(trellis)
+        assert all(bound + excess[list(choice)].max() <= cost + 1e-9 for choice, cost in solutions.items())
+        if bound > POSSIBLE:
+            return
+        for width in (1, 3, 10_000):
+            entries, unexplored = search(trellis, 1e6, width, -np.inf, lambda: False)
+            found = np.inf if entries is None else solutions[tuple(entries)]
+            assert min(found, bound + unexplored) <= best + 1e-9
+        assert (found, unexplored) == (best, np.inf)
+        if solutions:
+            assert search(trellis, best - bound - 0.5, 10_000, -np.inf, lambda: False).entries is None
+        balance(trellis, np.geomspace(2, 0.05, 30), 1.3)
+        assert trellis.share.sum(axis=0) == pytest.approx(totals)
+
+
+def test_balancing_closes_most_of_the_gap():
+    before = after = 0
+    for trellis, solutions in map(random_trellis, range(20)):
+        if solutions:
+            before += min(solutions.values()) - evaluate(trellis)[0]
+            balance(trellis, np.geomspace(2, 0.05, 60), 1.3)
+            after += min(solutions.values()) - evaluate(trellis)[0]
+    assert after < 0.2 * before
+
+
+def test_customers_along_a_chain_of_sites_are_taken_in_few_stretches():
+    links = np.random.default_rng(0).permutation([(k // 2, k // 2 + 1) for k in range(20)])
+    order = customer_order(np.arange(0, 41, 2), links.ravel(), np.ones(40), 11, np.ones(7))
+    assert sorted(order) == list(range(20))
+    half_decided = [len(set(links[order[:t]].ravel()) & set(links[order[t:]].ravel())) for t in range(20)]
+    assert max(half_decided) <= 3

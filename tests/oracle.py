@@ -1,0 +1,145 @@
+"""Tiny random instances, and their answers by brute force. Shares nothing with the solver."""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+from hypothesis import strategies as st
+
+import bnc
+
+costs = st.one_of(st.integers(0, 3), st.integers(0, 40), st.integers(0, 4000).map(lambda n: n / 97))
+
+
+@st.composite
+def instances(draw, modular=None, most_demand=7):
+    """With zero demands, demands above every capacity, dominated modules, ties and forbidden links."""
+    sites, customers = draw(st.integers(1, 4)), draw(st.integers(1, 4))
+    cost = draw(st.sampled_from([st.integers(0, 2), st.integers(0, 30), costs]))
+
+    def several(strategy, count):
+        return draw(st.lists(strategy, min_size=count, max_size=count))
+
+    demand = several(st.integers(0, most_demand), customers)
+    share = math.ceil(sum(demand) / sites)
+    types = draw(st.integers(1 if modular else 0, 0 if modular is False else 3))
+    slope = draw(st.sampled_from([st.just(0), cost]))
+    return bnc.Instance.from_arrays(
+        capacity=several(st.sampled_from([share, share + 1, share + 2, 2 * share, 3 * share, 0, 3]), sites),
+        fixed_cost=several(cost, sites),
+        demand=demand,
+        unit_cost=[
+            [None if draw(st.integers(0, 7)) == 7 else draw(cost) for _ in demand] for _ in range(sites)
+        ],
+        modules=several(st.tuples(st.integers(1, 6), cost, slope), types),
+        distance=[several(st.integers(0, 5), customers) for _ in range(sites)],
+        status=several(st.sampled_from([None] * 8 + ["open", "closed"]), sites),
+        max_sites=draw(st.sampled_from([None, None, None, 3, 2, 1])),
+        single_source=draw(st.integers(0, 4)) == 4,
+    )
+
+
+def seeded_instance(seed, sites=4, customers=6, most_demand=6):
+    """Tighter and larger than `instances`, so that the searches have real work."""
+    random = np.random.default_rng(seed)
+    demand = random.integers(1, most_demand + 1, customers)
+    cost = random.integers(0, random.choice([3, 30]), (sites, customers)) + random.random(
+        (sites, customers)
+    ) * (seed % 3 == 0)
+    return bnc.Instance.from_arrays(
+        capacity=np.ceil(
+            demand.sum() / sites * random.choice([1.0, 1.2, 1.7]) * random.uniform(0.95, 1.3, sites)
+        ),
+        fixed_cost=random.integers(0, 60, sites),
+        demand=demand,
+        unit_cost=np.where(random.random(cost.shape) < 0.1, np.inf, cost),
+        modules=[(2, 9, seed % 2), (5, 17, 2 * (seed % 2))][: random.choice(3, p=[0.15, 0.35, 0.5])],
+        distance=random.integers(0, 9, cost.shape),
+        max_sites=sites - 1 if seed % 7 == 0 else None,
+        single_source=seed % 5 == 0,
+    )
+
+
+@cache
+def cheapest_cover(sizes, prices, quantity):
+    counts = itertools.product(*(range(math.ceil(quantity / size) + 1) for size in sizes))
+    return min((np.dot(n, prices) for n in counts if np.dot(n, sizes) >= quantity), default=0) if sizes else 0
+
+
+def patterns(instance, j):
+    """Every way to serve customer j: the flow from each site, and its cost."""
+    links = {int(instance.link_site[k]): k for k in np.flatnonzero(instance.link_customer == j)}
+    demand, sizes = int(instance.demand[j]), tuple(module.capacity for module in instance.modules)
+    usable = [i in links and status != "closed" for i, status in enumerate(instance.status)]
+    choices = [
+        range(min(demand, size) + 1) if ok else [0]
+        for ok, size in zip(usable, instance.capacity, strict=True)
+    ]
+    for flows in itertools.product(*choices):
+        if sum(flows) == demand and not (instance.single_source and 0 < max(flows) < demand):
+            used = [(links[i], q) for i, q in enumerate(flows) if q]
+            yield (
+                flows,
+                sum(
+                    instance.unit_cost[k] * q + cheapest_cover(sizes, tuple(instance.module_prices(k)), q)
+                    for k, q in used
+                ),
+            )
+
+
+def cheapest_by_load(instance):
+    """For every vector of site loads that can occur, the least cost of the links."""
+    best = {(0,) * len(instance.site_ids): 0.0}
+    for j in range(len(instance.demand)):
+        options, before, best = list(patterns(instance, j)), best, {}
+        for (loads, paid), (flows, cost) in itertools.product(before.items(), options):
+            after = tuple(a + b for a, b in zip(loads, flows, strict=True))
+            if all(load <= size for load, size in zip(after, instance.capacity.tolist(), strict=True)):
+                best[after] = min(best.get(after, math.inf), paid + cost)
+    return best
+
+
+def site_cost(instance, loads):
+    """Infinite if too many sites are needed."""
+    opened = [load > 0 or status == "open" for load, status in zip(loads, instance.status, strict=True)]
+    return (
+        math.inf
+        if instance.max_sites is not None and sum(opened) > instance.max_sites
+        else instance.fixed_cost @ opened
+    )
+
+
+def optimum(instance):
+    """None if the instance is infeasible."""
+    best = min(
+        (cost + site_cost(instance, loads) for loads, cost in cheapest_by_load(instance).items()),
+        default=math.inf,
+    )
+    return None if best == math.inf else best
+
+
+def plans(instance, most=20_000):
+    """Feasible plans, as site-by-customer flows and their cost; all of them if there are few."""
+    options = [list(patterns(instance, j)) for j in range(len(instance.demand))]
+    stride = math.prod(map(len, options)) // most + 1
+    for choice in itertools.islice(itertools.product(*options), 0, None, stride):
+        flows = np.array([pattern for pattern, _ in choice]).T
+        cost = sum(cost for _, cost in choice) + site_cost(instance, flows.sum(axis=1))
+        if (flows.sum(axis=1) <= instance.capacity).all() and cost < math.inf:
+            yield flows, cost
+
+
+def link_flows(problem, flows):
+    """A site-by-customer matrix as the solver's flow on each of its links."""
+    return flows[problem.instance.link_site[problem.links], problem.instance.link_customer[problem.links]]
+
+
+def assert_solved(result, expected):
+    if expected is None:
+        assert (result.status, result.stop, result.plan) == ("infeasible", "proved", None)
+        assert result.reason
+    else:
+        assert (result.status, result.stop) == ("optimal", "proved")
+        assert math.isclose(result.objective, expected, rel_tol=1e-8, abs_tol=1e-12)
+        assert result.bound == result.objective

@@ -1,0 +1,101 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bnc
+from bnc.direct.formulation import compact, discretized
+from bnc.search.problem import Problem
+from bnc.search.scope import Scope
+from separators.catalog import FAMILIES
+from separators.module import ModuleRounding
+from tests import oracle
+
+BUILDERS = {
+    "dm+": discretized,
+    "dm+ to capacity": lambda problem, scope: discretized(problem, scope, "capacity"),
+    "m": compact,
+}
+
+
+def build(instance, name, site_price=None):
+    problem = Problem(instance, divide=False)
+    scope = Scope.whole(problem)
+    if site_price is not None:
+        scope.site_price[:] = site_price[: len(scope.site_price)]
+    return BUILDERS[name](problem, scope)
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+@given(oracle.instances(modular=True, most_demand=5), st.lists(oracle.costs, min_size=4, max_size=4))
+def test_no_cut_of_any_family_removes_a_feasible_plan(name, instance, site_price):
+    built = build(instance, name, site_price)
+    problem, model = built.problem, built.model
+    rows = [
+        family().members(model) for family in FAMILIES.values() if model.formulation in family.formulations
+    ]
+    for flows, cost in oracle.plans(instance, 600):
+        flow = oracle.link_flows(problem, flows)
+        point = built.point(flow, problem.open_sites(flow))
+        assert point @ model.cost / problem.scale == pytest.approx(cost)
+        for each in (built.program.rows, *rows):
+            assert (each.activity(point) <= each.upper + 1e-9).all()
+
+
+def written_out(model, family, j):
+    """Every member for customer j as (coefficients, right side), in the form ≤."""
+    columns, demand, sizes = model.columns(j), model.demand[j], model.module_capacity
+    for p in range(2, (sizes.max() if family == "module" else demand) + 1):
+        if family == "floor":
+            yield np.floor(model.flow[columns] / p), math.floor(demand / p)
+        elif family == "ceil":
+            yield -np.ceil(model.flow[columns] / p), -math.ceil(demand / p)
+        else:
+            yield -model.modules[columns] @ np.ceil(sizes / p), -math.ceil(demand / p)
+
+
+@pytest.mark.parametrize(
+    ("family", "name"), [*itertools.product(["floor", "ceil", "module"], list(BUILDERS)[:2]), ("module", "m")]
+)
+@given(oracle.instances(modular=True, most_demand=12), st.integers(0, 1000))
+def test_separation_misses_no_violated_member(family, name, instance, seed):
+    model, random = build(instance, name).model, np.random.default_rng(seed)
+    point = random.random(len(model.cost)) * (random.random(len(model.cost)) < random.random())
+    every, best = (
+        FAMILIES[family]().violated(model, point, 1e-6, 1000),
+        FAMILIES[family]().separate(model, point),
+    )
+    for rows in (every, best):
+        assert (rows.activity(point) > rows.upper).all()
+    found = [(np.bincount(cut.columns, cut.coefficients, len(point)), cut.rhs) for cut in every]
+    customers = 0
+    for j in range(len(model.demand)):
+        columns = model.columns(j)
+        violated = [
+            (left, right)
+            for left, right in written_out(model, family, j)
+            if left @ point[columns] > right + 1e-6
+        ]
+        customers += bool(violated)
+        for left, right in violated:
+            assert any((row[columns] == left).all() and rhs <= right for row, rhs in found)
+    assert len(best) == customers
+
+
+def test_25_with_floors_would_cut_off_a_plan_and_with_ceilings_does_not():
+    built = build(bnc.Instance.from_arrays([6], [0], [6], [[0]], [(3, 1)]), "m")
+    two_modules = np.array([1.0, 6.0, 2.0])
+    assert two_modules[2] * (3 // 2) < 6 // 2
+    rows = ModuleRounding().members(built.model)
+    assert [(cut.coefficients.tolist(), cut.rhs) for cut in rows] == [([-2], -3), ([-1], -2)]
+    assert (rows.activity(two_modules) <= rows.upper).all()
+
+
+@pytest.mark.parametrize("formulation", ["dm+", "m"])
+def test_the_cost_cut_makes_a_customer_pay_for_whole_modules(formulation):
+    instance = bnc.Instance.from_arrays([50, 50], 0, [9], [[0], [0]], [(8, 400)])
+    assert bnc.bound(instance, "none", formulation=formulation) == pytest.approx(450)
+    assert bnc.bound(instance, "cost", formulation=formulation) == pytest.approx(800)
