@@ -243,7 +243,8 @@ class Instance:
         demand = validation.quantities("demand", self.demand, len(ids), name, self.unit)
         if (total := demand.sum(dtype=float) / self.unit) > _MAX_TOTAL_DEMAND:
             raise InputError(
-                f"total demand is {total:g} units, above the limit of {_MAX_TOTAL_DEMAND:g}; use a larger unit"
+                f"total demand is {total:g} units, above the limit of {_MAX_TOTAL_DEMAND:g}; "
+                "use a larger unit"
             )
         self._set(customer_ids=ids, demand=demand)
         if self.customer_xy is not None:
@@ -262,7 +263,7 @@ class Instance:
         order = np.argsort(key, kind="stable")
         if len(twice := np.flatnonzero(np.diff(key[order]) == 0)):
             raise InputError(f"the {name(order[twice[0]])} is given twice")
-        columns = {"link_site": site, "link_customer": customer}
+        columns: dict[str, NDArray[Any]] = {"link_site": site, "link_customer": customer}
         columns["unit_cost"] = validation.costs("unit_cost", self.unit_cost, size, name)
         if self.distance is not None:
             columns["distance"] = validation.costs("distance", self.distance, size, name)
@@ -281,7 +282,8 @@ class Instance:
         slope = validation.costs("cost_per_distance", [m.cost_per_distance for m in given], len(ids), name)
         if slope.any() and self.link_length is None:
             raise InputError(
-                f"{name(int(slope.argmax()))} has a cost_per_distance, but there are no distances or coordinates"
+                f"{name(int(slope.argmax()))} has a cost_per_distance, "
+                "but there are no distances or coordinates"
             )
         self._set(modules=tuple(map(Module, ids, capacity.tolist(), cost.tolist(), slope.tolist())))
 
@@ -298,7 +300,8 @@ def _module(position: int, given: Any) -> Module:
         return Module(*given) if isinstance(given[0], str) else Module(default, *given)
     except (TypeError, IndexError):
         raise InputError(
-            f"module {position + 1} is {given!r}, but must be (capacity, cost) or (capacity, cost, cost_per_distance)"
+            f"module {position + 1} is {given!r}, "
+            "but must be (capacity, cost) or (capacity, cost, cost_per_distance)"
         ) from None
 
 

@@ -1,5 +1,7 @@
 """The two methods, and the LP bound, on a prepared run. Importing this loads every Numba kernel."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import inf
 from time import perf_counter
 
@@ -44,7 +46,8 @@ def search(run: Run) -> str | None:
         run.offer(np.zeros(0, np.int64))
         run.raise_bound(inf)
     elif run.options.direct:
-        _direct(run)
+        with _naming_malformed_cuts():
+            _direct(run)
     else:
         site_first(run)
     return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
@@ -53,15 +56,22 @@ def search(run: Run) -> str | None:
 def relax(run: Run) -> float:
     """The LP bound of the whole model."""
     scope = Scope.whole(run.problem)
-    try:
+    with _naming_malformed_cuts():
         return lp_bound(run, scope, _choose(run, scope))
-    except MalformedCutError as error:
-        raise InputError(str(error)) from None
 
 
 def static_model(run: Run) -> tuple[Formulation, Program]:
     scope = Scope.whole(run.problem)
     return build(run, scope, _choose(run, scope))[:2]
+
+
+@contextmanager
+def _naming_malformed_cuts() -> Iterator[None]:
+    """The separators know nothing of bnc, so their error becomes ours here."""
+    try:
+        yield
+    except MalformedCutError as error:
+        raise InputError(str(error)) from None
 
 
 def _choose(run: Run, scope: Scope) -> Selection:
@@ -82,13 +92,12 @@ def _direct(run: Run) -> None:
     scope, reducing = Scope.whole(run.problem), run.options.reduce and run.options.debug_plan is None
     if not reducing:
         _choose(run, scope)  # refuses a model too large before any time is spent
-    tree = Tree(run)
+    tree, run.awaiting_cbc = Tree(run), True
     tree.find_first_plan()
     if reducing:
         scope = reduce(tree)
-    if run.should_stop():
-        return
-    try:
+    else:
+        tree.polish_plan()
+    if not run.should_stop():
         run.raise_bound(branch_and_cut(run, scope, _choose(run, scope), run.cutoff, whole=True))
-    except MalformedCutError as error:
-        raise InputError(str(error)) from None
+    run.awaiting_cbc = False

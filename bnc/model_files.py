@@ -27,7 +27,7 @@ def write_model(
     formulation: str = "auto",
     levels: str = "demand",
 ) -> None:
-    """Write the unreduced model, with all rows of the chosen families, as .mps or .lp. Costs are the instance's."""
+    """Write the unreduced model, with all rows of the chosen families, as .mps or .lp."""
     path, options = Path(path), Options(cuts=cuts, formulation=formulation, levels=levels, callback="static")
     if path.suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"{path}: a model is written as .mps or .lp")
@@ -48,7 +48,7 @@ def write_model(
 
 
 def _labels(ids: Sequence[str]) -> list[str]:
-    """An id that is safe in a name stands as it is. Any other is cut down, and its position keeps it apart."""
+    """An id that is safe in a name stays. Any other is cut down, and its position keeps it apart."""
     plain = [re.sub("[^A-Za-z0-9]", "", text)[:24] for text in ids]
     return [
         text if text == cut else f"{cut}.{k + 1}"

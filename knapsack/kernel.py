@@ -17,6 +17,8 @@ FloatTable = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_njit: Any = numba.njit
+"""Its type stubs lack the options used here."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,12 +28,12 @@ def kernel(function: _Function) -> _Function:
     """
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    return cast(_Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+    return cast(_Function, _njit(signature, cache=True, error_model="numpy")(function))
 
 
 def helper(function: _Function) -> _Function:
     """A function that only kernels call. It is compiled, and cached, as part of them."""
-    return cast(_Function, numba.njit(error_model="numpy", no_cpython_wrapper=True)(function))
+    return cast(_Function, _njit(error_model="numpy", no_cpython_wrapper=True)(function))
 
 
 def vectorized(function: _Function) -> _Function:
@@ -39,7 +41,7 @@ def vectorized(function: _Function) -> _Function:
 
     It may neither make or return an array, nor see an infinity or a NaN.
     """
-    compiler = numba.njit(error_model="numpy", no_cpython_wrapper=True, fastmath=True, _nrt=False)
+    compiler = _njit(error_model="numpy", no_cpython_wrapper=True, fastmath=True, _nrt=False)
     return cast(_Function, compiler(function))
 
 

@@ -2,7 +2,7 @@
 
 A state is the loads of the rows that are half decided, packed into a few words. Its value is the least
 cost that reaches it plus every row's cost to go, which bounds any solution through it. Equal states merge.
-At most `width` states are kept in a layer, so the same search is a heuristic and, if none was dropped, a proof.
+A layer keeps at most `width` states, so the same search is a heuristic and, if none was dropped, a proof.
 """
 
 from collections.abc import Callable

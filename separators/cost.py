@@ -52,7 +52,7 @@ def _weights_and_least(model: Model, rate: Floats) -> tuple[Floats, Floats]:
     # An integer column worth more than the right side satisfies the row alone, so its weight can shrink.
     integer = modules.any(axis=1)
     weight[integer] = np.minimum(weight[integer], 1)
-    return np.concatenate([np.zeros(len(model.capacity)), weight]), useful * (1 - _ROUNDING)
+    return np.concatenate([np.zeros(len(model.capacity)), weight]), np.where(useful, 1 - _ROUNDING, 0.0)
 
 
 def _least_compact(model: Model, rate: Floats, customer: int) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -56,8 +57,8 @@ class Gate:
         """By separator, its share of the `most` distinct cuts that lie farthest from the point."""
         if not separators:
             return []
-        found = [self._found(each, lambda each=each: self._separate(each, point)) for each in separators]  # type: ignore[misc]
-        measures = [_measure(*vars(rows).values(), point, self._probe) for rows in found]
+        found = [self._found(each, partial(self._separate, each, point)) for each in separators]
+        measures = [_measure(*rows.arrays, point, self._probe) for rows in found]
         efficacy, fingerprint = (np.concatenate(part) for part in zip(*measures, strict=True))
         deepest = np.flatnonzero(efficacy > least_efficacy)
         deepest = deepest[np.argsort(-efficacy[deepest], kind="stable")]
@@ -69,7 +70,7 @@ class Gate:
         selected = []
         for separator, rows in zip(separators, found, strict=True):
             own, keep = keep[: len(rows)], keep[len(rows) :]
-            selected.append(rows if own.all() else Rows(*_take(*vars(rows).values(), own)))
+            selected.append(rows if own.all() else Rows(*_take(*rows.arrays, own)))
             tally = self._tallies[name_of(separator)]
             tally.added += len(selected[-1])
             tally.added_in_tree += len(selected[-1]) * in_tree

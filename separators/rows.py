@@ -30,6 +30,10 @@ class Rows:
         for first, last, upper in zip(self.start, self.start[1:], self.upper, strict=False):
             yield Cut(self.column[first:last], self.value[first:last], "<=", float(upper))
 
+    @property
+    def arrays(self) -> RowArrays:
+        return self.start, self.column, self.value, self.upper
+
     def activity(self, point: Floats) -> Floats:
         row = np.repeat(np.arange(len(self)), np.diff(self.start))
         return np.bincount(row, self.value * point[self.column], len(self)).astype(float)

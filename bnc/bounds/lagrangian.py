@@ -14,7 +14,6 @@ from bnc.search.network import CLOSED, FREE, OPEN
 from knapsack.cover import cheapest_cover
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, helper, kernel, vectorized
 
-
 _FRESH = 0.1
 """The weight of the latest subgradient in the direction."""
 _PATIENCE = 5
@@ -127,7 +126,7 @@ def _cover(
         if chosen[i]:
             total, need = total + value[i], need - c.capacity[i]
     total += cheapest_cover(value, c.capacity, candidates[:count], need, chosen)
-    return total, np.count_nonzero(chosen)
+    return total, int(np.count_nonzero(chosen))
 
 
 @helper
@@ -208,7 +207,7 @@ def ascend(
             failures += 1
             if failures % _PATIENCE == 0:
                 pace *= 0.66
-        if best > enough or norm < 1e-12 or pace < 1e-4:
+        if best >= enough or norm < 1e-12 or pace < 1e-4:
             break
         length = pace * max(target - best, 1e-4 * abs(best)) / norm
         for j in range(len(pay)):

@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnc.bounds.lagrangian import Classic, appraise, probe
 from bnc.search.network import CLOSED, FREE, OPEN, Network, level_counts, link_costs, link_limits, starts
 from bnc.search.problem import Problem
 from bnc.search.transport import cheapest_flows, stranded
-from bnc.bounds.lagrangian import Classic, appraise, probe
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
 _MOST_LEVELS = 12_000_000
-import os
-
-_MOST_DP_STEPS = float(os.environ.get("DPS", 4e8))
+_MOST_DP_STEPS = 4e8
 
 
 class Proof(NamedTuple):
@@ -121,7 +119,7 @@ def _least_rates(network: Network) -> Floats:
 
 @kernel
 def _least_patterns(network: Network, rate: Floats, sites: Ints, pay: Floats, price: Floats) -> float:
-    """Σ_j of the cheapest pattern, where a link costs h + π q and, at a free site, what that site earns on it.
+    """Σ_j of the cheapest pattern, where a link costs h + π q plus what a free site earns on it.
 
     Those costs are subadditive, so little is lost by letting a pattern use a link twice. The DP then
     needs only the cheapest link for each quantity.

@@ -86,7 +86,7 @@ def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> Non
 def _account(
     paths: tuple[Path, ...], values: common.Values, out: tuple[Path, ...] = ()
 ) -> tuple[Account, float | None]:
-    """The plan with what its file claims, if the cost still agrees; else with the cost that the file states."""
+    """The plan with its file's claims, if the cost still agrees; else with the cost that the file states."""
     from bnc.checker import check
     from bnc.formats.draft import ReadOptions
     from bnc.formats.plans import read_saved
@@ -99,7 +99,7 @@ def _account(
     )
     instance = common.take_instance(source, values, out)
     plan, saved = read_saved(file, instance, options)
-    cost, stated = check(instance, plan).cost, saved and saved.objective
+    cost, stated = check(instance, plan).cost, saved.objective if saved else None
     claims = {"format": RESULT_FORMAT, "status": "feasible", "objective": cost} | plan_fields(plan)
     if saved and stated is not None and isclose(stated, cost, rel_tol=1e-9):
         return Account(instance, plan, claims | saved.model_dump(exclude_none=True)), None

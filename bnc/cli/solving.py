@@ -81,9 +81,9 @@ def bound(instance: Path | None, as_json: bool, quiet: bool, **values: Any) -> N
             [("Bound", number(value) if feasible else "none: the LP is infeasible"), ("Model", model)]
         )
         rows = [
-            [name, *(f"{t[key]:,}" for key in ("calls", "found", "added")), f"{t['seconds']:.4f}"]
+            [name, f"{t['calls']:,}", f"{t['found']:,}", f"{t['added']:,}", f"{t['seconds']:.4f}"]
             for name, t in stats["cuts"].items()
-        ]  # type: ignore[literal-required]
+        ]
         if rows:
             print_table(["Family", "Calls", "Found", "Added", "Seconds"], rows)
     raise SystemExit(0 if feasible else 1)

@@ -10,13 +10,12 @@ from bnc.errors import InputError
 from bnc.search.run import Run
 from bnc.search.scope import Scope
 from knapsack.kernel import Floats
+from separators.family import Family
 from separators.gate import Gate
 from separators.rows import Rows
 
-import os
-
-_LEAST_EFFICACY = float(os.environ.get("EFF", 1e-4))
-_MOST_CUTS = {False: int(os.environ.get("ROOTCUTS", 2000)), True: int(os.environ.get("TREECUTS", 200))}
+_LEAST_EFFICACY = 1e-4
+_MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
 _MOST_ENTRIES_IN_PROCESS = 30_000
 
@@ -29,7 +28,7 @@ def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Pr
         else:
             formulation = discretized(run.problem, scope, selection.levels)
         plan = run.options.debug_plan
-        gate = Gate(formulation.model, run.tallies, plan and auditor(formulation, plan))
+        gate = Gate(formulation.model, run.tallies, auditor(formulation, plan) if plan else None)
     with run.phase("separation"):
         rows = [gate.members(family) for family in selection.up_front]
     with run.phase("build"):
@@ -100,6 +99,10 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
         return hooks.bound
     if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + 1e-7) + 1e-6:
         raise _too_delicate()
+    # Where the first LP settles the search, CBC never calls back, and a faulty separator would go unseen.
+    own = [each for each in selection.on_the_fly if not isinstance(each, Family)]
+    if own and not hooks.called and (point := Cbc(program).relax()[1]) is not None:
+        gate.round(own, point, most=0)
     if whole and not outcome.nodes:
         run.stats["root_bound"] = run.unscaled(run.cost)
     return inf
@@ -118,10 +121,10 @@ class _Hooks:
     def __init__(self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool) -> None:
         self._run, self._gate, self._separators = run, gate, selection.on_the_fly
         self._target, self._whole = target, whole
-        self.bound, self._at_root = -inf, True
+        self.bound, self.called, self._at_root = -inf, False, True
 
     def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
-        run = self._run
+        run, self.called = self._run, True
         with run.phase("separation"):
             self._at_root &= depth == 0
             if self._whole and self._at_root:

@@ -68,7 +68,7 @@ class Cbc:
 
     def __init__(self, program: Program) -> None:
         self._model = mip.Model(solver_name="CBC")
-        self._model.verbose = int(os.environ.get("V", 0))
+        self._model.verbose = 0
         self._handle, self._cost = self._model.solver._model, program.cost
         self._error: BaseException | None = None
         self._stopped = False
@@ -118,7 +118,6 @@ class Cbc:
         settings |= NO_FIRST_PLAN if has_plan else {}
         # `model.cutoff` would keep six digits only.
         settings |= {"progressInterval": "0.05", "cutoff": repr(float(min(cutoff, _HUGE)))}
-        settings |= dict(x.split("=") for x in os.environ.get("CBCSET", "").split())  # TUNE
         for name, value in settings.items():
             cbc_set_parameter(model.solver, name, value)
 

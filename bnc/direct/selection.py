@@ -27,14 +27,6 @@ _AUTO = {
     "m": ("site-count", "flow-link", "module", "cost"),
 }
 _AUTO_UP_FRONT = ("site-count", "cost")
-import os
-
-if os.environ.get("AD"):
-    _AUTO["dm+"] = tuple(os.environ["AD"].split(","))
-if os.environ.get("AU"):
-    _AUTO_UP_FRONT = tuple(os.environ["AU"].split(","))
-if os.environ.get("AL"):
-    _MOST_AUTO_LEVELS = int(os.environ["AL"])
 _MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
 _LONGEST_ROUNDING = 10_000_000
 # CBC's peak, measured: it holds several copies of the matrix.
@@ -133,15 +125,15 @@ def _few_levels(problem: Problem, scope: Scope) -> bool:
 
 
 def _refusal(problem: Problem, selection: Selection) -> str | None:
-    columns, entries, demand = (
-        selection.columns,
-        selection.entries,
-        int(problem.network.demand.max(initial=0)),
-    )
+    columns, entries = selection.columns, selection.entries
+    demand = int(problem.network.demand.max(initial=0))
     needed = columns * _BYTES_PER_COLUMN + entries * _BYTES_PER_ENTRY
     rounds = any(name_of(each) in ("floor", "ceil") for each in (*selection.up_front, *selection.on_the_fly))
     if rounds and demand > _LONGEST_ROUNDING:
-        return f"(21) and (22) have a row for each unit of a demand of {demand:,}; leave them out, or use a larger unit"
+        return (
+            f"(21) and (22) have a row for each unit of a demand of {demand:,}; "
+            "leave them out, or use a larger unit"
+        )
     if needed <= (free := _memory()) and entries < 2**31:
         return None
     remedies = [
@@ -151,8 +143,8 @@ def _refusal(problem: Problem, selection: Selection) -> str | None:
         (True, "--method site-first"),
     ]
     return (
-        f"({selection.formulation.upper()}) would have {columns:,.0f} columns and {entries:,.0f} entries, and need "
-        f"about {needed / 1e9:,.1f} GB where {free / 1e9:.1f} GB are free. "
+        f"({selection.formulation.upper()}) would have {columns:,.0f} columns and {entries:,.0f} entries, "
+        f"and need about {needed / 1e9:,.1f} GB where {free / 1e9:.1f} GB are free. "
         f"Try {' or '.join(remedy for applies, remedy in remedies if applies)}."
     )
 

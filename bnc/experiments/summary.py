@@ -107,7 +107,8 @@ def contradictions(rows: Sequence[Row]) -> list[str]:
             )
             if claim or row["status"] == "infeasible":
                 found.append(
-                    f"{row['instance']}: strategy {row['strategy']!r} (seed {row['seed']}) claims {claim or 'infeasibility'}, "
+                    f"{row['instance']}: strategy {row['strategy']!r} (seed {row['seed']}) "
+                    f"claims {claim or 'infeasibility'}, "
                     f"but {witness['strategy']!r} found a plan of cost {witness['objective']:.15g}"
                 )
     return found

@@ -159,7 +159,8 @@ class Draft:
             )
             if (count := count + len(reached[-1])) > MAX_LINKS:
                 raise InputError(
-                    f"the coordinates give more than the limit of {MAX_LINKS:,} links; set a shorter --max-distance"
+                    f"the coordinates give more than the limit of {MAX_LINKS:,} links; "
+                    "set a shorter --max-distance"
                 )
         self.fields["link_site"] = np.repeat(np.arange(sites), [len(customers) for customers in reached[1:]])
         self.fields["link_customer"] = np.concatenate(reached)

@@ -68,7 +68,7 @@ class Faults:
     def positions(
         self, ids: list[str], kind: str, known: dict[str, int], others: dict[str, int], place: Place
     ) -> NDArray[np.int64]:
-        """Where each id stands among the `known`; −1, and a fault, if nowhere. An empty one is not reported."""
+        """Where each id stands among the `known`; −1 if nowhere, which is a fault unless it is empty."""
         found = np.array([known.get(text, -1) for text in ids], np.int64)
 
         def cause(k: int) -> str:

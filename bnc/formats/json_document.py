@@ -50,7 +50,8 @@ def load(text: str, path: Path, kind: type[_Document], faults: Faults) -> _Docum
     document = parse(text, path, faults)
     if isinstance(version := document.get("format"), int | float) and version > kind.newest_format:
         raise InputError(
-            f"{path}, format: version {shown(version)} is newer than this bnc reads ({kind.newest_format}); upgrade bnc"
+            f"{path}, format: version {shown(version)} "
+            f"is newer than this bnc reads ({kind.newest_format}); upgrade bnc"
         )
     return validate(document, path, kind, faults)
 
@@ -71,11 +72,8 @@ def parse(text: str, path: Path, faults: Faults) -> dict[str, Any]:
     try:
         document = json.loads(text, object_pairs_hook=record)
     except json.JSONDecodeError as error:
-        cut = (
-            "Unterminated" in error.msg
-            or not re.search(r"[\]}]", text[error.pos :])
-            and "Extra" not in error.msg
-        )
+        closes_later = re.search(r"[\]}]", text[error.pos :]) or "Extra" in error.msg
+        cut = "Unterminated" in error.msg or not closes_later
         cause = "the file ends too early; is it truncated?" if cut else f"not valid JSON ({error.msg})"
         raise InputError(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
     except RecursionError:
@@ -110,8 +108,10 @@ def validate(document: dict[str, Any], path: Path, kind: type[_Document], faults
                 cause = "unknown key" + suggestion(str(fault["loc"][-1]), _keys(kind, fault["loc"][:-1]))
             elif fault["type"] == "missing":
                 cause = "this key is missing"
+            elif fault["type"] == "model_type":
+                cause = f"{shown(fault['input'])} should be an object"
             else:
-                cause = f"{shown(fault['input'])} {'should be an object' if fault['type'] == 'model_type' else cause}"
+                cause = f"{shown(fault['input'])} {cause}"
             faults.add(place(path, *fault["loc"]), cause)
         faults.report()
         raise

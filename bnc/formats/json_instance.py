@@ -183,7 +183,7 @@ class _Reader:
             "site": {id: k for k, id in enumerate(sites)},
             "customer": {id: k for k, id in enumerate(customers)},
         }
-        fields = {}
+        fields: dict[str, Any] = {}
         for end, other in (("site", "customer"), ("customer", "site")):
             ids = [getattr(link, end) for link in links]
             where = partial(lambda end, k: place(path, "links", k, end), end)
@@ -201,7 +201,7 @@ class _Reader:
         if (given := distance if cost is None else cost) is None:
             return {}
         customer, site = np.nonzero(~np.isnan(given.T))
-        fields = {"link_site": site, "link_customer": customer}
+        fields: dict[str, Any] = {"link_site": site, "link_customer": customer}
         for key, matrix in (("unit_cost", cost), ("distance", distance)):
             if matrix is not None:
                 where = partial(lambda key, k: place(self._path, key, int(site[k]), int(customer[k])), key)

@@ -132,7 +132,8 @@ class _Reader:
         sites, customers = (int(word.rstrip(".")) for word in words.text[:2])
         if sites * customers > MAX_LINKS:
             raise InputError(
-                f"{self._path}, line {words.line[0]}: {sites} × {customers} is above the limit of {MAX_LINKS:,} links"
+                f"{self._path}, line {words.line[0]}: {sites} × {customers} "
+                f"is above the limit of {MAX_LINKS:,} links"
             )
         return sites, customers
 
@@ -144,8 +145,9 @@ class _Reader:
                 else f"the first extra one is {shown(words.text[count])}"
             )
             raise InputError(
-                f"{self._path}, line {words.line[min(count, len(words.line) - 1)]}: {sites} sites and {customers} "
-                f"customers take {count:,} values, but there are {len(words.text):,}; {hint}"
+                f"{self._path}, line {words.line[min(count, len(words.line) - 1)]}: "
+                f"{sites} sites and {customers} customers take {count:,} values, "
+                f"but there are {len(words.text):,}; {hint}"
             )
 
     def _layout(self, words: _Words, customer_starts: NDArray[Any], row_starts: NDArray[Any]) -> str:

@@ -100,8 +100,9 @@ def read_saved(path: Path, instance: Instance, options: ReadOptions) -> tuple[Pl
     return plan, saved
 
 
-def _plain(flow: float) -> float:
-    return int(flow) if flow.is_integer() else flow
+def _plain(amount: float) -> Any:
+    """A fraction is kept, also for a count of modules, so that `check` can name it."""
+    return int(amount) if amount.is_integer() else amount
 
 
 def _as_given(texts: list[str], ids: tuple[str, ...]) -> list[str]:
@@ -127,21 +128,17 @@ def _from_tables(
     counts = table.numbers(columns)
     faults.report()
     plan_links = [
-        Link(
-            site,
-            customer,
-            _plain(flow),
-            {m: _plain(n) for m, n in zip(modules, row, strict=True) if n and n == n},
-        )  # type: ignore[misc]
+        Link(site, customer, _plain(flow), {m: _plain(n) for m, n in zip(modules, row, strict=True) if n})
         for site, customer, flow, row in zip(
-            site_ids, customer_ids, flows.tolist(), counts.tolist(), strict=True
+            site_ids, customer_ids, flows.tolist(), np.nan_to_num(counts).tolist(), strict=True
         )
     ]
     if instance.modules and len(bare := np.flatnonzero(np.isnan(counts).all(axis=1) & (flows > 0))):
         from bnc.equipment import cheapest_modules
 
         warn(
-            f"{table.place(bare[0])}: no modules are given, so this and {len(bare) - 1} more links get the cheapest"
+            f"{table.place(bare[0])}: no modules are given, "
+            f"so this and {len(bare) - 1} more links get the cheapest"
         )
         for k in bare:
             plan_links[k] = cheapest_modules(instance, plan_links[k])

@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from bnc.search.network import CLOSED, FREE, OPEN
 from bnc.bounds.lagrangian import Classic, appraise
 from bnc.bounds.relaxation import Relaxation, Routing
+from bnc.search.network import CLOSED, FREE, OPEN
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
 _TRIES = 20

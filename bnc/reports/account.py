@@ -163,12 +163,8 @@ class Account:
                 if here := link.modules.get(module.id, 0):
                     count += here
                     spare += link.spare_capacity * here * module.capacity / (link.flow + link.spare_capacity)
-                    cost += (
-                        here
-                        * self.instance.module_prices(self.instance.find_link(link.site, link.customer) or 0)[
-                            t
-                        ]
-                    )
+                    k = self.instance.find_link(link.site, link.customer) or 0
+                    cost += here * self.instance.module_prices(k)[t]
             rows.append(
                 ModuleRow(
                     module.id,
@@ -183,7 +179,7 @@ class Account:
 
     def sheets(self) -> dict[str, Sheet]:
         ids = [module.id for module in self.instance.modules]
-        summary = [["instance", self.instance.name]]
+        summary: list[list[Any]] = [["instance", self.instance.name]]
         summary += [
             [key, self.claims.get(key)]
             for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")

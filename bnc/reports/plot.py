@@ -33,10 +33,12 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
     )
     ax.add_collection(lines)
     size = 3 + min(30, 4000 / len(customers)) * instance.demand / max(instance.demand.max(), 1e-12)
-    ax.scatter(*customers.T, s=size, color="#3d4752", linewidths=0, zorder=2, label="customer")
+    x, y = customers.T
+    ax.scatter(x, y, s=size, color="#3d4752", linewidths=0, zorder=2, label="customer")
     is_open = np.array([row.open for row in account.sites])
     ax.scatter(
-        *sites[~is_open].T,
+        sites[~is_open, 0],
+        sites[~is_open, 1],
         s=45,
         marker="s",
         color="white",
@@ -45,7 +47,8 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
         label="closed site",
     )
     ax.scatter(
-        *sites[is_open].T,
+        sites[is_open, 0],
+        sites[is_open, 1],
         s=110,
         marker="s",
         color=list(colour.values()),

@@ -32,7 +32,8 @@ def _reasons(problem: Problem) -> Iterator[str]:
     instance, network = problem.instance, problem.network
     forced, usable = np.flatnonzero(problem.sites == OPEN), problem.sites != CLOSED
     if len(forced) > problem.max_sites:
-        yield f"{_named('site', instance.site_ids, forced)} must be open, but max_sites is {problem.max_sites}"
+        sites = _named("site", instance.site_ids, forced)
+        yield f"{sites} must be open, but max_sites is {problem.max_sites}"
 
     largest = np.full(len(instance.demand), -1.0)
     allowed = usable[instance.link_site]
@@ -44,25 +45,26 @@ def _reasons(problem: Problem) -> Iterator[str]:
     demand = _amount(instance.demand.sum())
     if network.capacity.sum() < network.demand.sum():
         sites = "all sites" if usable.all() else "the sites that are not closed"
-        yield f"total demand is {demand}, but {sites} have a total capacity of {_amount(instance.capacity @ usable)}"
+        capacity = _amount(instance.capacity @ usable)
+        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}"
 
     if instance.single_source and len(unfit := problem.customers[np.diff(network.link_start) == 0]):
         j, more = unfit[0], f"; the same holds for {_named('customer', instance.customer_ids, unfit[1:])}"
         yield (
-            f"under single sourcing, customer {instance.customer_ids[j]!r} needs {_amount(instance.demand[j])} from "
-            f"one site, but the largest that reaches it has a capacity of {_amount(largest[j])}{more * (len(unfit) > 1)}"
+            f"under single sourcing, customer {instance.customer_ids[j]!r} needs "
+            f"{_amount(instance.demand[j])} from one site, but the largest that reaches it "
+            f"has a capacity of {_amount(largest[j])}{more * (len(unfit) > 1)}"
         )
 
     if len(group := _bottleneck(problem)):
         reach = np.unique(network.site[np.isin(network.customer, group)])
         customers = problem.customers[group]
         able = "can take one of those demands whole" if instance.single_source else "reach there"
+        which = f" ({_named('site', instance.site_ids, reach)})" if len(reach) else ""
         yield (
             f"the demand of {_named('customer', instance.customer_ids, customers)} is "
-            f"{_amount(instance.demand[customers].sum())}, but the sites that {able} have a total capacity of "
-            f"{_amount(instance.capacity[reach].sum())}"
-            + f" ({_named('site', instance.site_ids, reach)})"
-            * (len(reach) > 0)
+            f"{_amount(instance.demand[customers].sum())}, but the sites that {able} "
+            f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}"
         )
 
     free = np.flatnonzero(problem.sites == FREE)
@@ -78,7 +80,7 @@ def _reasons(problem: Problem) -> Iterator[str]:
 
 
 def _bottleneck(problem: Problem) -> Ints:
-    """Customers whose demand exceeds the capacity of all the sites that reach them; empty if there are none."""
+    """Customers whose demand exceeds the capacity of all the sites that reach them, if any."""
     network = problem.network
     group = np.flatnonzero(stranded(network, link_limits(network)))
     if not len(group) or len(network.site) > _MOST_LINKS_FOR_A_CUT:

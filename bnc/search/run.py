@@ -30,6 +30,8 @@ class Run:
         self.cutoff = problem.ceiling()
         """Only a plan that costs at most this is still worth finding."""
         self.interrupted = self.out_of_time = False
+        self.awaiting_cbc = False
+        """The direct method is there to run the model asked for, so no other bound may end it."""
         self.tallies: dict[str, Tally] = {}
         self.stats = Stats(
             method=None,
@@ -48,6 +50,7 @@ class Run:
             history=[],
         )
         self._phases, self._phase_since, self._reported = ["other"], perf_counter(), -inf
+        self._latest_phase = "alpha"
 
     @property
     def seconds(self) -> float:
@@ -60,7 +63,7 @@ class Run:
     @property
     def stop(self) -> Stop | None:
         """Why the search should end now, if it should."""
-        if self.bound > self.cutoff:
+        if self.bound > self.cutoff and not self.awaiting_cbc:
             return "proved"
         if self.interrupted:
             return "interrupt"
@@ -107,6 +110,7 @@ class Run:
         """Charge the time inside to a phase, less that of phases within it."""
         self.charge()
         self._phases.append(name)
+        self._latest_phase = name
         try:
             yield
         finally:
@@ -130,11 +134,10 @@ class Run:
         """Tell `progress` how things stand, unless it has just heard."""
         if self.options.progress and (phase or self.seconds >= self._reported + _REPORT_SECONDS):
             self._reported = self.seconds
-            best = self.unscaled(self.best_seen)
+            phase = phase or (self._phases[-1] if len(self._phases) > 1 else self._latest_phase)
+            now = Progress(self._reported, phase, self.unscaled(self.best_seen), self.user_bound)
             try:
-                self.options.progress(
-                    Progress(self._reported, phase or self._phases[-1], best, self.user_bound)
-                )
+                self.options.progress(now)
             except KeyboardInterrupt:
                 self.interrupted = True
 

@@ -11,11 +11,11 @@ from bnc.bounds.lagrangian import ascend, first_payments
 from bnc.bounds.relaxation import Proof, Relaxation
 from bnc.search.network import CLOSED, FREE, OPEN
 from bnc.search.run import Run
-from bnc.sitefirst.leaf import Leaf, P
+from bnc.sitefirst.leaf import Leaf
 from knapsack.kernel import Floats, Ints
 
-_ROOT_STEPS, _NODE_STEPS = 300, P("STEPS", 60)
-_PACE = P("PACE", 0.3)
+_ROOT_STEPS, _NODE_STEPS = 300, 60
+_PACE = 0.3
 _LINK_VISITS_BETWEEN_POLLS = 3e7
 
 
@@ -39,7 +39,7 @@ class Branching:
         """What the last proof fell short of its Lagrangian value."""
 
     def root(self) -> tuple[Node, Proof]:
-        """Sites without capacity are closed, and those that cost nothing are opened where that is harmless."""
+        """Sites without capacity are closed, and those that cost nothing are opened if that is harmless."""
         classic, given = self._relaxation.classic, self._run.problem.sites
         sites = np.where(classic.capacity > 0, given, given == OPEN)
         if classic.max_sites >= np.count_nonzero(sites):
@@ -74,7 +74,7 @@ class Branching:
 
         moved = np.stack([often, 1 - often]).clip(0.01)
         typical = (self._gain.sum(axis=1, keepdims=True) + 1) / (self._seen.sum(axis=1, keepdims=True) + 1)
-        expected = (self._gain + typical / 2) / (self._seen + 0.5) * moved if P("BR", 1) else moved
+        expected = (self._gain + typical / 2) / (self._seen + 0.5) * moved
         site, children = int(free[np.argmax(expected.prod(axis=0)[free])]), []
         for side in (CLOSED, OPEN):
             child = sites.copy()

@@ -7,7 +7,7 @@ target and the next one is higher. Targets stay close to the bound, since effort
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -22,14 +22,12 @@ from bnc.search.run import Run
 from bnc.search.scope import Scope
 from knapsack.kernel import Floats, Ints
 
-import os
-
-P = lambda k, v: type(v)(os.environ.get(k, v))
-_HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), P("SW", 10)
-_NARROW = P("W0", 400)
-_STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000, "cbc": _NARROW}
+_HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
+_LATER_HEAT = (1 / 40, 1 / 80, 1 / 160, 1 / 320)
+_NARROW, _WIDENING = 400, 5
+"""The load DP's first width, and its growth after each overflow."""
+_STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000}
 """The width beyond which CBC takes over, by the option `core`."""
-DEBUG = os.environ.get("DEBUG")
 
 
 @dataclass
@@ -136,58 +134,53 @@ class Leaves:
             self._last = Priced(self._run.problem.network, leaf.sites, leaf.site_price)
         return self._last
 
-    def _widen(self, leaf: Leaf) -> None:
-        """Set the next target: boldly while cores are refuted by their bound, then with care."""
-        run, gained = self._run, max(0.0, leaf.bound - leaf.base)
-        typical = max(
-            float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base), run.problem.step
-        )
+    def _next_dp_target(self, leaf: Leaf) -> float:
+        """Bold while cores are refuted by their bound, and careful once they need the load DP."""
+        run, gained, step = self._run, max(0.0, leaf.bound - leaf.base), self._run.problem.step
+        typical = max(float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base), step)
         if leaf.target == -inf:
-            room = 0.01 * (run.problem.step or typical)
+            room = 0.01 * (step or typical)
         elif leaf.core is None:
-            room = max(P("G1", 0.7) * gained, typical)
+            room = max(0.7 * gained, typical)
         else:
-            room = max(
-                (P("G2", 0.3) if leaf.width > _NARROW else P("G3", 0.6)) * (leaf.bound - leaf.core.bound),
-                run.problem.step,
-                0.05 * gained,
-                0.1 * typical,
-            )
-        leaf.target = run.cutoff if run.cutoff - leaf.bound < P("G4", 2.0) * room else leaf.bound + room
+            growth = 0.3 if leaf.width > _NARROW else 0.6
+            room = max(growth * (leaf.bound - leaf.core.bound), step, 0.05 * gained, 0.1 * typical)
+        return run.cutoff if run.cutoff - leaf.bound < 2 * room else leaf.bound + room
+
+    def _next_cbc_target(self, leaf: Leaf) -> float:
+        """CBC starts afresh each time, so it takes fewer and longer strides than the load DP."""
+        cutoff, whole = self._run.cutoff, self._run.cutoff - leaf.base
+        room = max(2 * (leaf.bound - leaf.base), min(whole, 2e-3 * abs(leaf.base)) / 6, 1e-3)
+        stalled = leaf.width > _NARROW or leaf.bound <= leaf.target
+        return cutoff if stalled or whole < 1.5 * room else leaf.base + room
 
     def _by_dp(self, leaf: Leaf) -> None:
         run, core = self._run, leaf.core
         if core is None or leaf.bound > leaf.target:
-            self._widen(leaf)
+            leaf.target = self._next_dp_target(leaf)
             core = Core(self._priced(leaf), leaf.target)
             core.tighten(_HEAT, _SWEEPS, run.should_stop)
             if core.empty:
-                if DEBUG:
-                    print(f"  empty {run.seconds:.3f} base {leaf.base:.0f} T+{core.target - leaf.base:.1f}")
                 self._conclude(leaf, inf)
                 return
             core = core.reordered(self._random) if leaf.core is None else core.ordered_like(leaf.core)
         core.lower_target(run.cutoff)
         if leaf.width > _NARROW:
-            stage = max(1, round(np.log(leaf.width / _NARROW) / np.log(5)))
-            core.tighten((1 / 40, 1 / 80, 1 / 160, 1 / 320)[: stage + 1], _SWEEPS * stage, run.should_stop)
-            core, bound = self._best_order(core, _NARROW * stage, min(P("TR", 2) * 2**stage, 64))
+            overflows = max(1, round(log(leaf.width / _NARROW, _WIDENING)))
+            core.tighten(_LATER_HEAT[: overflows + 1], _SWEEPS * overflows, run.should_stop)
+            core, bound = self._best_order(core, _NARROW * overflows, min(2 ** (overflows + 1), 64))
             core.lower_target(run.cutoff)
             if bound <= core.target:
                 bound = max(bound, self._search(core, leaf.width, core.target))
         else:
             bound = self._search(core, leaf.width, run.cutoff)
-        if DEBUG:
-            print(
-                f"  leaf {run.seconds:.3f} base {leaf.base:.0f} T+{core.target - leaf.base:.1f} b+{core.bound - leaf.base:.1f} un+{bound - leaf.base:.1f} ub+{run.cost - leaf.base:.1f} size {len(core._level)} W {leaf.width}"
-            )
         leaf.core, leaf.target = core, core.target
         self._conclude(leaf, bound)
         if leaf.bound > run.cutoff:
             leaf.core = None
         elif leaf.bound <= leaf.target:
             leaf.by_dp = leaf.width < _STALLS_AT[run.options.core]
-            leaf.width *= P("WG", 5)
+            leaf.width *= _WIDENING
 
     def _search(self, core: Core, width: int, dearest: float, give_up: float = -inf) -> float:
         flow, bound = core.search(width, dearest, self._run.should_stop, give_up)
@@ -207,32 +200,12 @@ class Leaves:
         return best, proved
 
     def _by_cbc(self, leaf: Leaf) -> None:
-        run, leaf.core = self._run, None
+        run, bound = self._run, inf
         self._count("cbc")
-        if leaf.width > _NARROW:
-            leaf.target = run.cutoff
-        else:
-            # CBC starts afresh each time, so it takes fewer and longer strides than the load DP.
-            room = max(
-                2 * (leaf.bound - leaf.base), min(run.cutoff - leaf.base, 2e-3 * abs(leaf.base)) / 6, 1e-3
-            )
-            leaf.target = (
-                run.cutoff
-                if run.cutoff - leaf.base < 1.5 * room or leaf.target > -inf and leaf.bound <= leaf.target
-                else leaf.base + room
-            )
-        scope = self.scope(leaf, leaf.target)
-        if DEBUG:
-            print(
-                f"  cbc {run.seconds:.3f} base {leaf.base:.0f} T+{leaf.target - leaf.base:.1f}",
-                scope and (scope.limits > 0).sum(),
-            )
-        if scope is None:
-            self._conclude(leaf, inf)
-        else:
-            self._conclude(
-                leaf, branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False)
-            )
+        leaf.core, leaf.target = None, self._next_cbc_target(leaf)
+        if scope := self.scope(leaf, leaf.target):
+            bound = branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False)
+        self._conclude(leaf, bound)
 
     def _conclude(self, leaf: Leaf, bound: float) -> None:
         """`bound` holds for the plans up to the target, and the others cost more than that."""

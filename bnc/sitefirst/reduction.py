@@ -44,7 +44,8 @@ def _target(run: Run) -> float:
 
 def _survivors(tree: Tree) -> list[Node]:
     """Nodes, least bound first, that hold every plan as good as the run's. Improves that plan on the way."""
-    run, nodes, site_sets = tree.run, [tree.root], []
+    run, nodes = tree.run, [tree.root]
+    site_sets: list[Node] = []
     for _ in range(_MOST_NODES):
         nodes.sort(key=lambda node: -node.bound)
         if not nodes or len(site_sets) >= _MOST_SITE_SETS or run.should_stop():
@@ -67,7 +68,7 @@ def _survivors(tree: Tree) -> list[Node]:
     for node in site_sets:
         tree.leaves.dive(tree.leaves.at(node.sites), _EFFORT)
     nodes = [node for node in nodes if node.bound <= _target(run)]
-    return site_sets + [_merged(tree, nodes)] if nodes else site_sets
+    return [*site_sets, _merged(tree, nodes)] if nodes else site_sets
 
 
 def _merged(tree: Tree, nodes: list[Node]) -> Node:

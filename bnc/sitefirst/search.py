@@ -19,5 +19,6 @@ def site_first(run: Run) -> None:
         if run.options.workers > 1 and run.seconds > _ALONE_SECONDS:
             from bnc.sitefirst.workers import share_out
 
-            return share_out(tree)
+            share_out(tree)
+            return
         tree.step()

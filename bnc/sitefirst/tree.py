@@ -21,6 +21,7 @@ _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
 _FIRST_CREDIT = 4e6
 """In links routed."""
+_POLISHING_NODES = 20
 
 
 class Tree:
@@ -69,6 +70,21 @@ class Tree:
                 )
                 if found:
                     self._follow(*found)
+
+    def polish_plan(self) -> None:
+        """Look for a better plan in the first few nodes. The queue and the run's bound stay as they are."""
+        run, nodes = self.run, [self.root]
+        with run.phase("heuristics"):
+            for _ in range(_POLISHING_NODES):
+                if not nodes or run.should_stop():
+                    break
+                node = nodes.pop(int(np.argmin([node.bound for node in nodes])))
+                if FREE in node.sites:
+                    children, proof = self.branching.children(node, run.cutoff)
+                    nodes += children
+                    self.try_sites(proof.chosen if proof else node.sites == OPEN)
+                else:
+                    self.try_sites(node.sites == OPEN)
 
     def step(self) -> None:
         """Work on the node with the least bound."""

@@ -1,4 +1,4 @@
-"""Several processes on one tree. Each takes a few of the best nodes for a moment, and hands back what is left."""
+"""Several processes on one tree. Each works on a few of the best nodes, and hands back what is left."""
 
 import signal
 from concurrent.futures import FIRST_COMPLETED, Future, wait

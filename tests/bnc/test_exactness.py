@@ -68,7 +68,7 @@ def test_the_path_for_large_demands_finds_the_optimum(seed, monkeypatch, without
 
 
 def test_a_stalled_load_dp_hands_over_to_cbc(monkeypatch):
-    instance = bnc.generate("tight", 5, 20, 2, seed=3)
+    instance = bnc.generate("tight", 8, 25, 2, seed=2)
     expected = bnc.solve(instance).objective
     monkeypatch.setattr(leaf, "_NARROW", 1)
     monkeypatch.setitem(leaf._STALLS_AT, "auto", 1)
@@ -131,6 +131,6 @@ def test_huge_demands_without_a_common_factor(single_source):
         [(500_000, 1e6)],
         single_source=single_source,
     )
-    # Split: the first customer moves the overload of 200,003 to the second site, and still needs three modules.
+    # Split: the first customer moves the overload of 200,003 to the second site, with three modules in all.
     expected = 20 + 5e6 + 1_700_004 + (1_000_003 if single_source else 200_003)
     oracle.assert_solved(bnc.solve(instance), expected)

@@ -72,9 +72,8 @@ def _check_request(sources: Mapping[str, Source], origin: str, options: ReadOpti
     ]
     for name in options.columns:
         if name not in known:
-            raise InputError(
-                f"--column {name}: there is no such field{suggestion(name, known) or '; use table.field=Header'}"
-            )
+            hint = suggestion(name, known) or "; use table.field=Header"
+            raise InputError(f"--column {name}: there is no such field{hint}")
 
 
 def _links(
@@ -118,7 +117,8 @@ def _statuses(sites: Table, faults: Faults) -> list[str | None]:
         if statuses[-1] is None and word not in _UNDECIDED and not (forcing and word in NO):
             faults.add(
                 sites.place(row, column),
-                f"{shown(cell)} is not a status: write open, closed or nothing, or ignore the column with --column sites.status=",
+                f"{shown(cell)} is not a status: write open, closed or nothing, "
+                "or ignore the column with --column sites.status=",
             )
     return statuses
 
@@ -132,7 +132,8 @@ def _modules(table: Table, unit: float, faults: Faults) -> list[Module]:
 
 
 def _settings(table: Table, faults: Faults) -> dict[str, Any]:
-    names, settings = table.texts("setting"), {}
+    names = table.texts("setting")
+    settings: dict[str, Any] = {}
     if not table.require("value"):
         return {}
     faults.unique(map(key, names), table.places("setting"), lambda k: shown(names[k]))

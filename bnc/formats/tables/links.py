@@ -20,13 +20,13 @@ Known = dict[str, dict[str, int]]
 def read_links(
     grid: Grid, known: Known, distances: bool, options: ReadOptions, faults: Faults
 ) -> dict[str, Any]:
-    """`link_site` and `link_customer`, with `unit_cost`, `distance` or both. `distances` says it has no costs."""
+    """`link_site` and `link_customer`, with `unit_cost`, `distance` or both; no costs if `distances`."""
     row = _matrix_header(grid, known, options)
     if row is not None:
         return _matrix(Table(grid, "links", options, faults, row), known, distances, options, faults)
     table = Table(grid, "links", options, faults)
     ends = {end: table.texts(end) for end in _OTHER}
-    fields = {
+    fields: dict[str, Any] = {
         f"link_{end}": faults.positions(ends[end], end, known[end], known[other], table.places(end))
         for end, other in _OTHER.items()
     }
@@ -90,11 +90,11 @@ def _matrix(
         (_OTHER[rows_are], across, lambda k: table.header_place(columns[k])),
     ):
         at[end] = _axis(ids, end, known, place, faults, table.source)
-    for k, row in enumerate(table.rows):
-        if table.delimited and len(row) <= columns[-1]:
+    for k, cells in enumerate(table.rows):
+        if table.delimited and len(cells) <= columns[-1]:
             faults.add(
                 table.place(k),
-                f"{len(row)} cells, but the header has {columns[-1] + 1}; is the file truncated?",
+                f"{len(cells)} cells, but the header has {columns[-1] + 1}; is the file truncated?",
             )
     faults.amounts(values.ravel(), lambda k: table.place(k // len(columns), columns[k % len(columns)]))
     row, column = np.nonzero(~np.isnan(values))
@@ -141,6 +141,7 @@ def _rows_are(
     if across == down and np.array_equal(values, values.T, equal_nan=True):
         return "site"
     raise InputError(
-        f"{table.header_place(0)}: sites and customers have the same ids, so the matrix could be read either way. "
-        f"Write 'site' or 'customer' in this corner for what the rows are, or give --column links.site={table.header[0]}"
+        f"{table.header_place(0)}: sites and customers have the same ids, so the matrix could be read "
+        "either way. Write 'site' or 'customer' in this corner for what the rows are, "
+        f"or give --column links.site={table.header[0]}"
     )

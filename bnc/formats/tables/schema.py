@@ -30,7 +30,8 @@ _FIELDS = {
     "sites": {
         "id": f"id {_named(_SITE + ' location')} {_ID}",
         "capacity": "capacity cap site_capacity max_capacity supply throughput",
-        "fixed_cost": "fixed_cost fixed_costs opening_cost open_cost setup_cost fixed_charge fixcost site_cost cost",
+        "fixed_cost": "fixed_cost fixed_costs opening_cost open_cost setup_cost fixed_charge "
+        "fixcost site_cost cost",
         "status": "status site_status open forced forced_open force_open must_open predefined required",
         **_WHERE,
     },
@@ -48,8 +49,10 @@ _FIELDS = {
     },
     "links": {
         **_ENDS,
-        "unit_cost": "unit_cost unit_costs cost_per_unit cost costs unit_price transport_cost shipping_cost rate price",
-        "distance": "distance distances dist length km miles distance_km distance_m distance_mi distance_miles",
+        "unit_cost": "unit_cost unit_costs cost_per_unit cost costs unit_price transport_cost "
+        "shipping_cost rate price",
+        "distance": "distance distances dist length km miles distance_km "
+        "distance_m distance_mi distance_miles",
     },
     "settings": {"setting": "setting key option parameter", "value": "value"},
     "plan": {**_ENDS, "flow": "flow quantity qty amount units volume"},

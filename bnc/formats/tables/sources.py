@@ -62,7 +62,7 @@ def _sheet(book: Workbook, name: str, _: Callable[[str], bool]) -> Grid:
 
 def _recognise(names: Iterable[str], container: Path, stem: Callable[[str], str]) -> dict[str, str]:
     found: dict[str, list[str]] = {}
-    others = []
+    others: list[str] = []
     for name in names:
         kind = next((kind for kind, keys in TABLES.items() if key(stem(name)) in keys), None)
         (found.setdefault(kind, []) if kind else others).append(name)

@@ -1,7 +1,9 @@
 """A grid with its header found, and its columns as ids and numbers."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from math import isfinite
+from itertools import product
+from math import isclose, isfinite
 from numbers import Number
 from typing import Any
 
@@ -17,7 +19,7 @@ from bnc.formats.tables.schema import FIELDS, key
 
 HEADER_ROWS = 50
 """How far down a header may stand."""
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+_TOTALS = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _RANKED = ("id", "site", "customer")
 """Tables often have both an id and a name, and the better synonym wins. Two costs would be a guess."""
 
@@ -149,7 +151,8 @@ class Table:
             if not mark:
                 self._faults.add(
                     self.place(row, columns[k]),
-                    f"{shown(cell)} is ambiguous: {point:g} with --decimal point, or {comma:g} with --decimal comma",
+                    f"{shown(cell)} is ambiguous: {point:g} with --decimal point, "
+                    f"or {comma:g} with --decimal comma",
                 )
         return values
 
@@ -179,19 +182,19 @@ class Table:
                 )
         fields = {field: names for field, names in FIELDS[self._kind].items() if field not in named}
         for field, names in fields.items():
-            found = sorted(
+            ranked = sorted(
                 (names.index(text), c)
                 for c, text in enumerate(keys)
                 if text in names and c not in columns.values()
             )
-            if len(found) > 1 and (found[0][0] == found[1][0] or (found[0][0] and field not in _RANKED)):
-                headers = " and ".join(shown(self.header[c]) for _, c in found)
+            if len(ranked) > 1 and (ranked[0][0] == ranked[1][0] or (ranked[0][0] and field not in _RANKED)):
+                headers = " and ".join(shown(self.header[c]) for _, c in ranked)
                 self._faults.add(
                     self.header_place(),
                     f"{headers} could each be {field}; choose with --column {self._kind}.{field}=HEADER",
                 )
-            if found:
-                columns[field] = found[0][1]
+            if ranked:
+                columns[field] = ranked[0][1]
         if "id" in fields and "id" not in columns and not self.header[0]:
             columns["id"] = 0  # a data frame's index
         self._refuse_near_misses(
@@ -209,7 +212,8 @@ class Table:
                     option = f"--column {self._kind}.{field}="
                     self._faults.add(
                         self.header_place(c),
-                        f"is {shown(self.header[c])} meant as {field}? Say so with {option}HEADER, or ignore it with {option}",
+                        f"is {shown(self.header[c])} meant as {field}? "
+                        f"Say so with {option}HEADER, or ignore it with {option}",
                     )
 
     def _body(self, grid: Grid, at: int) -> tuple[list[list[Any]], list[int]]:
@@ -227,14 +231,18 @@ class Table:
             if grid.delimiter and any(cell is not None for cell in row[len(self.header) :]):
                 self._faults.add(
                     f"{self.source}, row {number}",
-                    f"{len(row)} cells, but the header has {len(self.header)}; is a {grid.delimiter!r} in a value not quoted?",
+                    f"{len(row)} cells, but the header has {len(self.header)}; "
+                    f"is a {grid.delimiter!r} in a value not quoted?",
                 )
             rows.append(row)
             numbers.append(number)
         label = next((cell for cell in rows[-1] if cell is not None), None) if len(rows) > 1 else None
-        if isinstance(label, str) and key(label) in _TOTALS and self._kind != "plan":
-            warn(f"{self.source}, row {numbers.pop()}: left out as a row of totals: {shown(label)}")
-            rows.pop()
+        if isinstance(label, str) and _TOTALS.fullmatch(label) and self._kind != "plan":
+            place = f"{self.source}, row {numbers[-1]}"
+            if _ends_in_a_sum(rows):
+                warn(f"{place}: left out as a row of totals: {shown(label)}")
+                return rows[:-1], numbers[:-1]
+            warn(f"{place}: {shown(label)} is read as an id, since the row is no sum of those above")
         return rows, numbers
 
 
@@ -246,6 +254,15 @@ def find_header(grid: Grid, known: Callable[[str], bool]) -> int:
         return sum(map(known, keys)), min(len(keys), 2)
 
     return max(range(min(HEADER_ROWS, len(grid.rows))), key=merit)
+
+
+def _ends_in_a_sum(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether the last row has the sum of some column, under either decimal mark."""
+    for column, mark in product(range(len(rows[-1])), (0, 1)):
+        *above, last = (readings(as_text(row[column]))[:2][mark] or 0 for row in rows if column < len(row))
+        if last and isclose(sum(above), last, rel_tol=1e-4):
+            return True
+    return False
 
 
 def _is_finite(cell: Any) -> bool:

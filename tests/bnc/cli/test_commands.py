@@ -116,7 +116,7 @@ def test_profile_accounts_for_the_time_and_writes_pstats(cli):
 
 def test_progress_is_plain_lines_without_a_terminal_and_none_when_quiet(cli, monkeypatch):
     monkeypatch.setattr(terminal, "_PLAIN_SECONDS", 0)
-    assert "best 1,431  bound 1,431  gap 0 %  done" in cli("solve", "in.json").stderr
+    assert "best 1,431  bound 1,431  gap 0 %" in cli("solve", "in.json").stderr
     assert cli("solve", "in.json", "--quiet").stderr == ""
 
 

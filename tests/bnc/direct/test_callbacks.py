@@ -81,14 +81,14 @@ def test_the_built_in_families_pass_that_audit(branching, formulation):
     )
 
 
-def test_the_callback_reaches_deep_nodes(branching, monkeypatch):
+def test_the_callback_reaches_deep_nodes(monkeypatch):
     depths, separate = [], branch_and_cut._Hooks.separate
     monkeypatch.setattr(
         branch_and_cut._Hooks,
         "separate",
         lambda self, x, depth, value: depths.append(depth) or separate(self, x, depth, value),
     )
-    bnc.solve(branching, "none", formulation="dm+", reduce=False)
+    bnc.solve(bnc.generate("small", 5, 12, 2, seed=1, ratio=1.5), "none", formulation="m", reduce=False)
     assert {5, 6, 7} <= set(depths)
 
 

@@ -20,8 +20,8 @@ DOCUMENT = {
 }
 LINK = {"site": "s1", "customer": "c1", "unit_cost": 14, "distance": 28}
 SPARSE = {"unit_cost": None, "distance": None}
-ORLIB = "2 3\n10 7500.\n20 3\n4\n8 12\n5\n5 10\n3\n1 2\n"
-HOLMBERG = "2 3\n10 7500.\n20 3\n4 5 3\n8 5 1\n12 10 2\n"
+ORLIB = "2 4\n10 7500.\n20 3\n4\n8 12\n5\n5 10\n3\n1 2\n1\n6 7\n"
+HOLMBERG = "2 4\n10 7500.\n20 3\n4 5 3 1\n8 5 1 6\n12 10 2 7\n"
 KLOSE = """[CFLP-PROBLEMFILE]
 [DEPOTS]
 capacity fixcost varcost xcoord ycoord name
@@ -32,10 +32,11 @@ demand xcoord ycoord name
 4 0 0 c1
 5 0 1 c2
 3 1 0 c3
+1 1 1 c4
 [MATRIX]
-Dim 2 3
-8 5 1
-12 10 2
+Dim 2 4
+8 5 1 6
+12 10 2 7
 """
 
 
@@ -92,7 +93,7 @@ def test_the_example_of_the_manual(read, content):
         ('{"a": ' + "[" * 100_000, "nested deeper"),
         ('{"a": ' + "[" * 30 + "]" * 30 + "}", "nested deeper"),
         ("[1]", "must be a JSON object"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\rIHDR", "not a text file"),
         (b"\xd0\xcf\x11\xe0", "old XLS"),
         (b"PK\x03\x04 cut", "not a readable XLSX"),
     ],
@@ -109,9 +110,9 @@ def test_layouts_are_recognised_and_their_totals_become_unit_costs(read, text):
     assert (instance.capacity.tolist(), instance.fixed_cost.tolist(), instance.demand.tolist()) == (
         [10, 20],
         [7500, 3],
-        [4, 5, 3],
+        [4, 5, 3, 1],
     )
-    assert instance.unit_cost.tolist() == [2, 3, 1, 2, 1 / 3, 2 / 3]
+    assert instance.unit_cost.tolist() == [2, 3, 1, 2, 1 / 3, 2 / 3, 6, 7]
 
 
 @pytest.mark.parametrize("gap", [" ", "\n"])
@@ -119,13 +120,13 @@ def test_without_telling_line_breaks_the_format_is_asked_for(read, gap):
     text = gap.join(HOLMBERG.split())
     with pytest.raises(bnc.InputError, match="--format holmberg"):
         read(text, "in.txt")
-    assert read(text, "in.txt", format="holmberg").demand.tolist() == [4, 5, 3]
+    assert read(text, "in.txt", format="holmberg").demand.tolist() == [4, 5, 3, 1]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ORLIB[:-4], "take 15 values, but there are 13; is the file truncated"),
+        (ORLIB[:-4], "take 18 values, but there are 16; is the file truncated"),
         (ORLIB.replace("12", "nan"), r"line 5, value 2 \(cost\): 'nan'"),
         (ORLIB.replace("10 7500", "capacity 7500"), "--capacity"),
         (KLOSE.partition("[MATRIX]")[0], r"\[MATRIX\] is missing"),

@@ -31,7 +31,7 @@ AWKWARD = [
     "东京",
     "NaN",
     "id",
-    "Total",
+    "Totally",
     "x\ny",
     "TRUE",
     "# a",

@@ -51,7 +51,8 @@ def read(tmp_path):
         ("sites", 'id,capacity,fixed_cost\n="007","4,000","$1,900.50"\nZürich,"1,500", $ 500\n'),
         (
             "sites",
-            "Sites\nAs of May, draft\n\nNotes,Depot Name, Opening Cost (EUR) ,CAPACITY\n\nx, 007 ,1900.5,4e3\n,,,\n,Zürich,500,1500.0",
+            "Sites\nAs of May, draft\n\nNotes,Depot Name, Opening Cost (EUR) ,CAPACITY\n\n"
+            "x, 007 ,1900.5,4e3\n,,,\n,Zürich,500,1500.0",
         ),
         ("sites", "Name,Site ID,capacity,fixedCost\nOne,007,4000,1900.5\nTwo,Zürich,1500,500\n"),
         ("links", "To,Cost,From\nb,20,Zürich\nb,9.25,007\n7,14,007\n"),
@@ -225,3 +226,9 @@ def test_data_frames_match_by_id():
         links=pd.DataFrame({"b": [20, 9.25], "7": [None, 14]}, index=["Zürich", "007"]),
     )
     assert instance.replace(name="network") == EXPECTED
+
+
+def test_a_last_row_that_is_no_sum_stays_whatever_its_name(read):
+    with pytest.warns(bnc.InputWarning, match="'Total' is read as an id"):
+        instance = read({"customers": CLEAN["customers"] + "Total,30\n"})
+    assert (instance.customer_ids[-1], instance.demand[-1]) == ("Total", 30)

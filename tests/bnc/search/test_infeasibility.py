@@ -18,11 +18,13 @@ SPARSE = [[1, 1, None], [None, None, 1], [None, None, 1]]
         ),
         (
             {"unit_cost": SPARSE, "capacity": 7},
-            "customers 'c1', 'c2' is 8, but the sites that reach there have a total capacity of 7 (site 's1')",
+            "customers 'c1', 'c2' is 8, but the sites that reach there "
+            "have a total capacity of 7 (site 's1')",
         ),
         (
             {"max_sites": 1},
-            "max_sites is 1, which allows a capacity of at most 10, but total demand is 12; it takes at least 2",
+            "max_sites is 1, which allows a capacity of at most 10, "
+            "but total demand is 12; it takes at least 2",
         ),
         (
             {"max_sites": 1, "status": ["open", "open", None]},
