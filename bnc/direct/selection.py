@@ -27,6 +27,9 @@ _AUTO = {
     "m": ("site-count", "flow-link", "module", "cost"),
 }
 _AUTO_UP_FRONT = ("site-count", "cost")
+_AUTO_UP_FRONT_UNREDUCED = ("flow-link", "use-link")
+_LARGEST_MODULE_UP_FRONT = 40
+"""Larger modules have so many roundings that (25) is better separated."""
 _MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
 _LONGEST_ROUNDING = 10_000_000
 # CBC's peak, measured: it holds several copies of the matrix.
@@ -101,7 +104,9 @@ def _selection(
         and formulation in family.formulations
         and (problem.modular or not family.needs_modules)
     ]
-    early = FAMILIES if callback == "static" else _AUTO_UP_FRONT if "auto" in cuts else ()
+    early = (
+        list(FAMILIES) if callback == "static" else _auto_up_front(problem, scope) if "auto" in cuts else []
+    )
     later = [family for family in families if family.name not in early]
     own = [cut for cut in cuts if not isinstance(cut, str)]
     up_front, network = [family for family in families if family.name in early], problem.network
@@ -109,6 +114,13 @@ def _selection(
     columns = _columns(problem, scope, formulation, levels)
     entries = columns * (3 + sum(family.entries_per_column(*largest) for family in up_front))
     return Selection(formulation, levels, up_front, later + own, columns, entries)
+
+
+def _auto_up_front(problem: Problem, scope: Scope) -> list[str]:
+    if scope.reduced:
+        return [*_AUTO_UP_FRONT]
+    small = problem.network.module_capacity.max(initial=0) <= _LARGEST_MODULE_UP_FRONT
+    return [*_AUTO_UP_FRONT, *_AUTO_UP_FRONT_UNREDUCED, *(["module"] if small else [])]
 
 
 def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> float:
@@ -120,8 +132,10 @@ def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> f
 
 
 def _few_levels(problem: Problem, scope: Scope) -> bool:
+    """Whether (DM+) is the faster model. With every level in it, (M) is, unless sourcing is single."""
     columns = _columns(problem, scope, "dm+", "demand")
-    return columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
+    few = columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
+    return few and (scope.reduced or problem.network.single_source)
 
 
 def _refusal(problem: Problem, selection: Selection) -> str | None:
