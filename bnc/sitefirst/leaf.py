@@ -6,6 +6,7 @@ target and the next one is higher. Targets stay close to the bound, since effort
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, log
 
@@ -26,6 +27,8 @@ _HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
 _LATER_HEAT = (1 / 40, 1 / 80, 1 / 160, 1 / 320)
 _NARROW, _WIDENING = 400, 5
 """The load DP's first width, and its growth after each overflow."""
+_LONG_SEARCH = 200_000
+"""From this width on, a poor order or too bold a target costs seconds."""
 _STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000}
 """The width beyond which CBC takes over, by the option `core`."""
 
@@ -145,6 +148,8 @@ class Leaves:
         else:
             growth = 0.3 if leaf.width > _NARROW else 0.6
             room = max(growth * (leaf.bound - leaf.core.bound), step, 0.05 * gained, 0.1 * typical)
+        if leaf.width >= _LONG_SEARCH:
+            return min(run.cutoff, leaf.bound + max(step, 0.8 * room))
         return run.cutoff if run.cutoff - leaf.bound < 2 * room else leaf.bound + room
 
     def _next_cbc_target(self, leaf: Leaf) -> float:
@@ -168,7 +173,7 @@ class Leaves:
         if leaf.width > _NARROW:
             overflows = max(1, round(log(leaf.width / _NARROW, _WIDENING)))
             core.tighten(_LATER_HEAT[: overflows + 1], _SWEEPS * overflows, run.should_stop)
-            core, bound = self._best_order(core, _NARROW * overflows, min(2 ** (overflows + 1), 64))
+            core, bound = self._best_order(core, overflows, leaf.width)
             core.lower_target(run.cutoff)
             if bound <= core.target:
                 bound = max(bound, self._search(core, leaf.width, core.target))
@@ -187,17 +192,32 @@ class Leaves:
         self._run.offer(flow)
         return bound
 
-    def _best_order(self, core: Core, width: int, tries: int) -> tuple[Core, float]:
-        """The order that proves most at a small width is nearly always the best at a large one too."""
-        run = self._run
-        best, proved = core, self._search(core, width, run.cutoff)
-        for attempt in range(tries):
-            if proved > min(core.target, run.cutoff) or run.should_stop():
-                break
-            core = core.reordered(self._random) if attempt % 2 else core.reversed()
-            if (bound := self._search(core, width, run.cutoff, give_up=proved)) > proved:
-                best, proved = core, bound
-        return best, proved
+    def _best_order(self, core: Core, overflows: int, width: int) -> tuple[Core, float]:
+        """The order that proves most at a small width is nearly always the best at a large one too.
+
+        Before a long search, the best few of many orders meet again at greater widths.
+        """
+        run, trial, dearest = self._run, _NARROW * overflows, self._run.cutoff
+        finalists = 1 if width < _LONG_SEARCH else 8
+        orders = self._orders(core, 1 + min(2 ** (overflows + 1), 64))
+        while True:
+            ranked: list[tuple[Core, float]] = []
+            for order in orders:
+                to_beat = ranked[-1][1] if len(ranked) == finalists else -inf
+                ranked.append((order, self._search(order, trial, dearest, give_up=to_beat)))
+                ranked = sorted(ranked, key=lambda pair: -pair[1])[:finalists]
+                if ranked[0][1] > min(core.target, run.cutoff) or run.should_stop():
+                    return ranked[0]
+            trial, dearest = trial * _WIDENING, core.target
+            if finalists == 1 or trial * _WIDENING > width:
+                return ranked[0]
+            orders, finalists = (order for order, _ in ranked), finalists // 3 or 1
+
+    def _orders(self, core: Core, count: int) -> Iterator[Core]:
+        """The core as it is, then new orders, each followed by its reverse."""
+        for k in range(count):
+            yield core
+            core = core.reordered(self._random) if k % 2 else core.reversed()
 
     def _by_cbc(self, leaf: Leaf) -> None:
         run, bound = self._run, inf
