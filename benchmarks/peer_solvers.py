@@ -15,7 +15,7 @@ import numpy as np
 
 import bnc
 
-PEERS = ("highs", "scip", "cbc")
+PEERS = ("HiGHS", "SCIP", "CBC")
 
 
 class Outcome(NamedTuple):
@@ -88,12 +88,12 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
 
 def run_peer(peer: str, instance: bnc.Instance, time_limit: float, strong: bool = True) -> Outcome:
     model = compact_model(instance, strong)
-    if peer == "highs":
+    if peer == "HiGHS":
         return _highs(model, time_limit)
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "model.mps")
         model.writeModel(path)
-        return _scip(path, time_limit) if peer == "scip" else _cbc(path, time_limit)
+        return _scip(path, time_limit) if peer == "SCIP" else _cbc(path, time_limit)
 
 
 def _finite(value: Any) -> float | None:

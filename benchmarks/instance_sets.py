@@ -1,0 +1,67 @@
+"""The instance sets: read from a folder of reference instances, or generated in the same shapes."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import bnc
+
+_PAPER = [f"paper-{size}-L{k}" for size in ("10x50", "10x100", "20x100", "20x200") for k in (1, 2, 3)]
+MODULAR = {
+    "standard": [
+        *_PAPER,
+        *("planner-10x50-L3", "planner-15x80-L1", "planner-20x100-L2", "planner-20x200-L3"),
+        *("heavy-8x10-L2", "heavy-12x15-L3", "heavy-15x25-L3"),
+    ],
+    "hard": [
+        *(f"{family}-{size}" for family in ("cable", "flat", "tight") for size in ("10x50-L3", "20x100-L2")),
+        *("split-20x20-L3", "split-30x40-L2"),
+    ],
+    "bulk": ["bulk-6x20-L3", "bulk-10x40-L3"],
+    "large": ["large-50x500-L3", "large-100x1000-L2"],
+}
+PUBLIC = ("holmberg", "klose", "yang", "capa")
+
+
+class Case(NamedTuple):
+    name: str
+    instance: bnc.Instance
+    known: float | None = None
+    """The cost of a known plan."""
+    published: bool = False
+    """Whether that is a published optimum."""
+
+
+def generated(name: str, seed: int = 0) -> bnc.Instance:
+    """From a name such as paper-10x50-L2."""
+    family, sites, customers, modules = re.split(r"-L?|(?<=\d)x", name)
+    return bnc.generate(family, int(sites), int(customers), int(modules), seed)
+
+
+def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
+    if folder is None:
+        if name in PUBLIC:
+            raise SystemExit(f"the set {name} cannot be generated: give --instances")
+        yield from (Case(each, generated(each, seed)) for each in MODULAR[name])
+    elif name in MODULAR:
+        known = {row["instance"]: float(row["best_plan"]) for row in _rows(folder / "modular/reference.csv")}
+        yield from (
+            Case(each, bnc.read(folder / f"modular/{each}.json"), known[each]) for each in MODULAR[name]
+        )
+    elif name == "capa":
+        for row in _rows(folder / "orlib/optima.csv"):
+            if row["capacity"]:
+                instance = bnc.read(folder / "orlib" / row["file"], capacity=int(row["capacity"]))
+                yield Case(row["instance"], instance, float(row["multi_source"]), True)
+    else:
+        suffix = {"holmberg": "", "yang": ".dat", "klose": ".cfl"}[name]
+        for row in _rows(folder / name / "optima.csv"):
+            instance = bnc.read(folder / name / (row["instance"] + suffix), single_source=name != "klose")
+            yield Case(row["instance"], instance, float(row.get("optimum") or row["single_source"]), True)
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    with path.open() as file:
+        return list(csv.DictReader(file))

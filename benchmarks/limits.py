@@ -1,0 +1,97 @@
+"""Stopping early and scaling up: plans after two seconds, time limits, a sparse network, and two workers."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bnc
+from benchmarks import common
+from benchmarks.instance_sets import Case, cases, generated
+
+_WAYS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "direct": {"method": "direct"},
+    "paper's cuts, unreduced": {"cuts": "paper", "reduce": False},
+}
+_FOR_WORKERS = [("split-30x40-L2", 3), ("split-40x60-L2", 1), ("large-60x600-L2", 0), ("tight-20x100-L2", 27)]
+"""Shapes and seeds that take one worker several seconds."""
+
+
+def early_plans(chosen: list[Case]) -> str:
+    excess = []
+    for case in chosen:
+        early, late = (bnc.solve(case.instance, time_limit=limit).objective or np.inf for limit in (2, 60))
+        excess.append(early / min(late, case.known or np.inf) - 1)
+    return f"After 2 s, the worst of {len(excess)} plans is {max(excess):.4%} above the best known.\n"
+
+
+def overruns(chosen: list[Case]) -> Iterator[list[str]]:
+    for case in chosen:
+        worst = []
+        for options in _WAYS.values():
+            try:
+                worst.append(f"{max(_overrun(case.instance, limit, options) for limit in (0.2, 1, 4)):.2f}")
+            except bnc.ModelTooLargeError:
+                worst.append("refused")
+        yield [case.name, *worst]
+
+
+def _overrun(instance: bnc.Instance, limit: float, options: dict[str, Any]) -> float:
+    started = time.perf_counter()
+    bnc.solve(instance, time_limit=limit, **options)
+    return max(0.0, time.perf_counter() - started - limit)
+
+
+def sparse_network(seed: int) -> bnc.Instance:
+    """200 sites and 10,000 customers, each linked to its ten nearest."""
+    dense = bnc.generate("large", 200, 10_000, 2, seed)
+    nearest = dense.unit_cost.reshape(10_000, 200).argsort(axis=1).argsort(axis=1).ravel() < 10
+    return dense.replace(
+        **{name: getattr(dense, name)[nearest] for name in ("link_site", "link_customer", "unit_cost")}
+    )
+
+
+def read_and_solve(path: Path, time_limit: float) -> list[str]:
+    started = time.perf_counter()
+    instance = bnc.read(path)
+    reading = time.perf_counter() - started
+    return [f"{reading:.1f}", f"{bnc.solve(instance, time_limit=time_limit).gap:.3%} after {time_limit:g} s"]
+
+
+def sparse_runs(instance: bnc.Instance) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, limit in (("csv", 50), ("sparse.json", 10), ("sparse.xlsx", 2)):
+            bnc.write(instance, path := Path(folder) / name)
+            cells, peak = common.apart(limit + 120, read_and_solve, path, limit)
+            yield [name.removeprefix("sparse.").upper(), *cells, f"{peak:.0f}"]
+
+
+def workers() -> Iterator[list[str]]:
+    for name, seed in _FOR_WORKERS:
+        one, two = (bnc.solve(generated(name, seed), workers=count, time_limit=60) for count in (1, 2))
+        times = [f"{result.seconds:.1f}" if result.stop == "proved" else "unproved" for result in (one, two)]
+        yield [one.instance.name, *times, f"{one.seconds / two.seconds:.2f}"]
+
+
+def main() -> None:
+    args = common.parser(__doc__, "limits").parse_args()
+    sets = {
+        name: list(cases(name, args.instances, args.seed)) for name in ("standard", "hard", "bulk", "large")
+    }
+    sparse = sparse_network(args.seed)
+    biggest = [sets["standard"][11], sets["bulk"][-1], *sets["large"], Case("sparse-200x10000", sparse)]
+    common.publish(
+        args.out,
+        early_plans(sets["standard"] + sets["hard"]),
+        common.table(["Worst overrun of 0.2, 1 and 4 s", *_WAYS], overruns(biggest)),
+        common.table(["Sparse 200 × 10,000", "Seconds to read", "Gap", "Peak MB"], sparse_runs(sparse)),
+        common.table(["Instance", "One worker", "Two workers", "Speed-up"], workers()),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""bnc against HiGHS, SCIP and plain CBC: one thread each, gap 0, one time limit, a process for each run.
+
+Our time is all of `solve`; a peer's is solving only. Exits with status 1 if a run contradicts a known plan.
+"""
+
+import csv
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from math import inf
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bnc
+from benchmarks import common
+from benchmarks.instance_sets import MODULAR, PUBLIC, Case, cases
+from benchmarks.peer_solvers import PEERS, Outcome, run_peer
+from bnc.experiments import plots
+from bnc.experiments.summary import shifted_mean
+
+OURS: dict[str, dict[str, Any]] = {"bnc": {}, "bnc direct": {"method": "direct", "formulation": "dm+"}}
+_SOLVERS = {
+    "standard": (*OURS, *PEERS),
+    "hard": (*OURS, *PEERS),
+    "bulk": ("bnc", *PEERS),
+    **dict.fromkeys(("large", *PUBLIC), ("bnc", "HiGHS")),
+}
+_TOLERANCE = 1e-6
+_SETUP_SECONDS = 60
+"""For a process to start and to write a peer's model."""
+
+
+class Row(NamedTuple):
+    set: str
+    instance: str
+    solver: str
+    proved: bool
+    objective: float | None
+    bound: float | None
+    seconds: float
+    peak_mb: float
+
+
+def run(solver: str, instance: bnc.Instance, time_limit: float) -> Outcome:
+    if solver in PEERS:
+        return run_peer(solver, instance, time_limit)
+    result = bnc.solve(instance, time_limit=time_limit, **OURS[solver])
+    return Outcome(result.stop == "proved", result.objective, result.bound, result.seconds)
+
+
+def contradictions(case: Case, rows: Sequence[Row]) -> Iterator[str]:
+    """Only checked plans count as known: ours and the reference's."""
+    plans = [row.objective for row in rows if row.solver in OURS] + [case.known]
+    best = min((cost for cost in plans if cost is not None), default=inf)
+    for row in rows:
+        claim = (inf if row.objective is None else row.objective) if row.proved else row.bound
+        if claim is not None and claim > best * (1 + _TOLERANCE):
+            yield f"{case.name}: {row.solver} claims a bound of {claim}, but a plan costs {best}"
+        if case.published and (row.objective or inf) < (case.known or 0) * (1 - _TOLERANCE):
+            yield f"{case.name}: {row.solver} claims {row.objective}, below the optimum {case.known}"
+
+
+def summary(rows: Sequence[Row], time_limit: float) -> str:
+    lines = []
+    for name in dict.fromkeys(row.set for row in rows):
+        own = {s: [row for row in rows if (row.set, row.solver) == (name, s)] for s in _SOLVERS[name]}
+        means = {
+            solver: shifted_mean(min(row.seconds, time_limit) if row.proved else time_limit for row in runs)
+            for solver, runs in own.items()
+        }
+        best_peer = min(mean for solver, mean in means.items() if solver in PEERS)
+        for solver, runs in own.items():
+            proved, ratio = sum(row.proved for row in runs), best_peer / means[solver]
+            lead = f"{ratio:.1f}" if solver in OURS else ""
+            peak = max(row.peak_mb for row in runs)
+            lines.append(
+                [name, solver, f"{proved} of {len(runs)}", f"{means[solver]:.3g}", lead, f"{peak:.0f}"]
+            )
+    return common.table(["Set", "Solver", "Proved", "Mean seconds", "Times the best peer", "Peak MB"], lines)
+
+
+def draw(rows: Sequence[Row], path: Path) -> None:
+    times: dict[str, list[float]] = {}
+    for row in rows:
+        if row.set in ("standard", "hard"):
+            times.setdefault(row.solver, []).append(row.seconds if row.proved else inf)
+    if times:
+        plots.save(plots.performance_profile(times), path)
+
+
+def main() -> None:
+    options = common.parser(__doc__, "peers")
+    options.add_argument("--sets", nargs="+", choices=list(_SOLVERS), help="all that are at hand")
+    options.add_argument("--time-limit", type=float, default=60)
+    options.add_argument("--jobs", type=int, default=1, help="runs at a time")
+    args = options.parse_args()
+    sets = args.sets or [*MODULAR, *(PUBLIC if args.instances else ())]
+    chosen = [(name, case) for name in sets for case in cases(name, args.instances, args.seed)]
+    bnc.solve(chosen[0][1].instance, time_limit=0)  # warms Numba's cache
+
+    def measure(job: tuple[str, Case, str]) -> Row:
+        name, case, solver = job
+        outcome, peak = common.apart(
+            args.time_limit + _SETUP_SECONDS, run, solver, case.instance, args.time_limit
+        )
+        row = Row(name, case.name, solver, *(outcome or Outcome(False, None, None, inf)), peak)
+        print(*row, file=sys.stderr)
+        return row
+
+    with ThreadPoolExecutor(args.jobs) as pool:
+        rows = list(pool.map(measure, [(name, case, s) for name, case in chosen for s in _SOLVERS[name]]))
+    common.publish(args.out, summary(rows, args.time_limit))
+    with (args.out / "runs.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([Row._fields, *rows])
+    draw(rows, args.out / "performance_profile.png")
+    faults = [
+        fault
+        for _, case in chosen
+        for fault in contradictions(case, [row for row in rows if row.instance == case.name])
+    ]
+    if faults:
+        raise SystemExit("\n".join(["CONTRADICTIONS", *faults]))
+
+
+if __name__ == "__main__":
+    main()
