@@ -49,9 +49,8 @@ def _weights_and_least(model: Model, rate: Floats) -> tuple[Floats, Floats]:
         least = np.array([_least_compact(model, rate, j) for j in range(len(model.demand))])
     useful = np.isfinite(least) & (least > 0)
     weight /= np.where(useful, least, 1)[model.link_customer[link]]
-    # An integer column worth more than the right side satisfies the row alone, so its weight can shrink.
-    integer = modules.any(axis=1)
-    weight[integer] = np.minimum(weight[integer], 1)
+    # Plans are whole, so a column worth more than the right side satisfies the row alone and can shrink.
+    weight = np.minimum(weight, 1)
     return np.concatenate([np.zeros(len(model.capacity)), weight]), np.where(useful, 1 - _ROUNDING, 0.0)
 
 

@@ -14,6 +14,8 @@ from bnc.search.network import CLOSED, FREE, OPEN
 from knapsack.cover import cheapest_cover
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, helper, kernel, vectorized
 
+ROUNDING = 1e-14
+"""Payments and tolls cancel in the bound. It gives up this share of them, for the error left behind."""
 _FRESH = 0.1
 """The weight of the latest subgradient in the direction."""
 _PATIENCE = 5
@@ -81,7 +83,7 @@ def _fill(m: _Market, low: int, high: int, room: int) -> tuple[int, float]:
 
 @vectorized
 def _trade(c: Classic, sites: Ints, pay: Floats, m: _Market) -> float:
-    """Value every site. Returns what the customers pay."""
+    """Value every site. Returns what the customers pay, less its rounding error."""
     for i in range(len(sites)):
         m.end[i] = c.site_start[i]
     paid = 0.0
@@ -104,7 +106,7 @@ def _trade(c: Classic, sites: Ints, pay: Floats, m: _Market) -> float:
         for e in range(c.site_start[i], m.end[i]):
             value -= m.profit[e] * m.amount[e]
         m.value[i] = value
-    return paid
+    return paid - ROUNDING * abs(paid)
 
 
 @helper
@@ -145,7 +147,7 @@ def _choose(c: Classic, sites: Ints, value: Floats, need: int, order: Ints, chos
         for i in range(len(value)):
             tolled[i] = value[i] + toll
         bound, count = _cover(c, sites, tolled, need, order, trial)
-        bound, slope = bound - toll * c.max_sites, count - c.max_sites
+        bound, slope = bound - toll * (c.max_sites + ROUNDING * len(value)), count - c.max_sites
         if bound >= best:
             best = bound
             for i in range(len(value)):

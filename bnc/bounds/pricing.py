@@ -21,7 +21,7 @@ from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints, kernel
 from knapsack.modules import cheapest_shipping
 
-_MOST_STEPS = 30_000_000
+_MOST_STEPS = 5_000_000
 
 
 class Priced:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.bounds.lagrangian import Classic, appraise, probe
+from bnc.bounds.lagrangian import ROUNDING, Classic, appraise, probe
 from bnc.search.network import CLOSED, FREE, OPEN, Network, level_counts, link_costs, link_limits, starts
 from bnc.search.problem import Problem
 from bnc.search.transport import cheapest_flows, stranded
@@ -100,6 +100,7 @@ class Relaxation:
         if not self.exact_rates:
             paid = _least_patterns(network, self.rate, sites, pay, price)
             value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value)
+        paid -= ROUNDING * float(np.abs(pay) @ network.demand)
         chosen, bounds = probe(self.classic, sites, value)
         return Proof(paid + float(bounds.min()), chosen, paid + bounds)
 

@@ -4,9 +4,9 @@ from math import inf
 
 from bnc.direct.audit import auditor
 from bnc.direct.formulation import Formulation, compact, discretized
+from bnc.direct.precision import Tamed, overloads, too_delicate
 from bnc.direct.program import Program
 from bnc.direct.selection import Selection
-from bnc.errors import InputError
 from bnc.search.run import Run
 from bnc.search.scope import Scope
 from knapsack.kernel import Floats
@@ -81,59 +81,62 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
     lazy = whole and run.options.callback == "lazy"
 
+    tamed = Tamed(program, cutoff)
+    program = tamed.program
+
     def search(separate: Separate, watch: Watch) -> Outcome:
         return Cbc(program).search(separate, watch, lazy, cutoff, run.flow is not None, run.options.seed)
 
-    hooks = _Hooks(run, gate, selection, target, whole)
-    with run.phase("cbc"):
-        if len(program.rows.value) > _MOST_ENTRIES_IN_PROCESS:
-            outcome = search_apart(search, hooks.separate, hooks.watch, run.should_stop)
-        else:
-            outcome = search(hooks.separate, hooks.watch)
-    run.stats["nodes"] += outcome.nodes
+    hooks = _Hooks(run, gate, selection, target, whole, tamed)
+    while True:
+        with run.phase("cbc"):
+            if len(program.rows.value) > _MOST_ENTRIES_IN_PROCESS:
+                outcome = search_apart(search, hooks.separate, hooks.watch, run.should_stop)
+            else:
+                outcome = search(hooks.separate, hooks.watch)
+        run.stats["nodes"] += outcome.nodes
+        if outcome.point is None or not len(covers := overloads(formulation.model, outcome.point)):
+            break
+        program, run.best_seen = program.with_rows([covers]), run.cost
     if outcome.point is not None:
         run.offer(formulation.flow(outcome.point))
     if not outcome.finished:
         if not run.stop:
-            raise _too_delicate()
+            raise too_delicate()
         return hooks.bound
-    if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + 1e-7) + 1e-6:
-        raise _too_delicate()
+    if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + tamed.tolerance) + 1e-6:
+        raise too_delicate()
     # Where the first LP settles the search, CBC never calls back, and a faulty separator would go unseen.
     own = [each for each in selection.on_the_fly if not isinstance(each, Family)]
     if own and not hooks.called and (point := Cbc(program).relax()[1]) is not None:
-        gate.round(own, point, most=0)
+        gate.round(own, tamed.point(point), most=0)
     if whole and not outcome.nodes:
         run.stats["root_bound"] = run.unscaled(run.cost)
     return inf
 
 
-def _too_delicate() -> InputError:
-    return InputError(
-        "CBC lost precision on this instance, whose numbers span too wide a range for it. "
-        "Try a larger --unit, or forbid links in place of giving them a huge cost."
-    )
-
-
 class _Hooks:
     """Our side of CBC's two callbacks."""
 
-    def __init__(self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool) -> None:
+    def __init__(
+        self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool, tamed: Tamed
+    ) -> None:
         self._run, self._gate, self._separators = run, gate, selection.on_the_fly
-        self._target, self._whole = target, whole
+        self._target, self._whole, self._tamed = target, whole, tamed
         self.bound, self.called, self._at_root = -inf, False, True
 
     def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
-        run, self.called = self._run, True
+        run, point, self.called = self._run, self._tamed.point(point), True
         with run.phase("separation"):
             self._at_root &= depth == 0
             if self._whole and self._at_root:
                 run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
             if run.stop:
                 return []
-            return self._gate.round(
+            cuts = self._gate.round(
                 self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0]
             )
+            return [self._tamed.rows(rows) for rows in cuts]
 
     def watch(self, found: float, bound: float, nodes: int) -> bool:
         run = self._run

@@ -113,7 +113,7 @@ class Cbc:
         model.max_mip_gap, model.max_mip_gap_abs, model.seed = 0, 1e-7, seed + 1
         model.preprocess = model.clique = 0
         # A y or a u that counts as 0 must not carry a unit of flow.
-        model.integer_tol = max(1e-10, min(1e-6, 0.01 / self._largest))
+        model.integer_tol = min(1e-6, 0.05 / self._largest)
         settings = NO_CONFLICT_GRAPH | CALL_BACK_EVERYWHERE | FEWER_CUTS | (LAZY if lazy else {})
         settings |= NO_FIRST_PLAN if has_plan else {}
         # `model.cutoff` would keep six digits only.

@@ -1,6 +1,7 @@
 """Instance JSON, in and out."""
 
 import json
+import unicodedata
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -18,13 +19,14 @@ from bnc.formats.records import link_records, place_records
 from bnc.instance import Instance, Module
 
 
-def _not_blank(text: str) -> str:
+def _an_id(text: str) -> str:
+    """An accent is the same whether it is stored with its letter or after it, as in the tables."""
     if not text.strip():
         raise ValueError("should not be empty")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
-_Id = Annotated[str, AfterValidator(_not_blank)]
+_Id = Annotated[str, AfterValidator(_an_id)]
 _Amount = Annotated[Number, Field(ge=0)]
 
 

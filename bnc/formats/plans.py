@@ -90,8 +90,7 @@ def read_saved(path: Path, instance: Instance, options: ReadOptions) -> tuple[Pl
         saved = load(decode(data, path, options.encoding), path, Saved, faults)
         if saved.open_sites is None or saved.links is None:
             raise InputError(f"{path}: it holds no plan; its status is {saved.status}")
-        links = (Link(k.site, k.customer, _plain(k.flow), k.modules) for k in saved.links)
-        plan = Plan(tuple(saved.open_sites), tuple(links))
+        plan = _from_json(saved.open_sites, saved.links, instance)
     else:
         known = header_keys("plan", options)
         grid = read_csv(path, data, options.encoding, lambda text: key(text) in known)
@@ -105,10 +104,23 @@ def _plain(amount: float) -> Any:
     return int(amount) if amount.is_integer() else amount
 
 
-def _as_given(texts: list[str], ids: tuple[str, ...]) -> list[str]:
-    """Tables lose the spaces around an id, which JSON keeps."""
-    originals = {tidy(text): text for text in ids} | {text: text for text in ids}
-    return [originals.get(text, text) for text in texts]
+def _as_given(texts: list[str], ids: tuple[str, ...], any_case: bool = False) -> list[str]:
+    """The instance's own spelling, where a text differs in outer spaces or in how accents are stored."""
+
+    def loose(text: str) -> str:
+        return (tidy(text) or "").casefold() if any_case else tidy(text) or ""
+
+    exact, originals = set(ids), {loose(text): text for text in ids}
+    return [text if text in exact else originals.get(loose(text), text) for text in texts]
+
+
+def _from_json(open_sites: list[str], links: list[_Link], instance: Instance) -> Plan:
+    sites = _as_given([link.site for link in links], instance.site_ids)
+    customers = _as_given([link.customer for link in links], instance.customer_ids)
+    return Plan(
+        tuple(_as_given(open_sites, instance.site_ids)),
+        tuple(Link(i, j, _plain(k.flow), k.modules) for i, j, k in zip(sites, customers, links, strict=True)),
+    )
 
 
 def _from_tables(
@@ -121,9 +133,8 @@ def _from_tables(
     columns = [
         c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())
     ]
-    modules = _as_given(
-        [table.header[c].partition(":")[2].strip() for c in columns], tuple(m.id for m in instance.modules)
-    )
+    names = [table.header[c].partition(":")[2].strip() for c in columns]
+    modules = _as_given(names, tuple(module.id for module in instance.modules), any_case=True)
     faults.unique(modules, lambda k: table.header_place(columns[k]), lambda k: shown(modules[k]))
     counts = table.numbers(columns)
     faults.report()

@@ -43,12 +43,11 @@ def read_any(path: Path | None, tables: Mapping[str, Any], given: Mapping[str, A
         found, name = sources.in_folder(path, options), path.resolve().name
     elif is_workbook(data := read_bytes(path), path) or options.format == "xlsx":
         found, name = sources.in_workbook(path, data), path.stem
-    elif single or options.columns:
-        raise InputError(
-            f"{path}: --column and single tables go with a folder or a workbook, which this is not"
-        )
     else:
-        return _from_text(decode(data, path, options.encoding), path, options).finish(options)
+        text = decode(data, path, options.encoding)
+        if single or options.columns:
+            raise InputError(f"{path}: --column and single tables go with a folder or a workbook only")
+        return _from_text(text, path, options).finish(options)
     return assemble(found | single, str(path), name, options).finish(options)
 
 

@@ -13,6 +13,8 @@ from knapsack.kernel import Flags, Floats, Ints, helper, kernel
 
 _NEAREST = 8
 _ROUNDS = 30
+_MOST_SWEEPS = 200
+"""Beside a prohibitive cost, rounding errors can make two moves undo each other for ever."""
 
 
 def improve(
@@ -41,8 +43,11 @@ def improve(
     for attempt in range(_ROUNDS if network.single_source else 1):
         if not network.single_source or attempt == _ROUNDS - 1:
             penalty[:] = 4 * steepest
-        while _sweep(network, links, start, by_site, site_start, full_rate, price, penalty, flow):
-            if stop():
+        for _ in range(_MOST_SWEEPS):
+            if (
+                not _sweep(network, links, start, by_site, site_start, full_rate, price, penalty, flow)
+                or stop()
+            ):
                 break
         over = np.bincount(network.site, flow, len(is_open)) > network.capacity
         if not over.any():

@@ -165,7 +165,9 @@ def _scale_and_step(network: Network) -> tuple[float, float]:
     first_module = network.prices.min(axis=1)[network.price_set] if network.prices.size else 0
     np.minimum.at(cheapest, network.customer, whole_demand + first_module)
     sites = network.fixed_cost[network.capacity > 0]
-    typical = max(cheapest[cheapest < np.inf].sum() + (sites.min() if len(sites) else 0), costs.min())
+    typical = cheapest[cheapest < np.inf].sum() + (sites.min() if len(sites) else 0)
+    # Nor must a stray tiny one, where every customer has a free link.
+    typical = typical or max(costs.min(), 1e-3 * float(np.quantile(costs, 0.25, method="higher")))
     step = _common_step(costs)
     if step and typical / step <= 100 * _TYPICAL_COST:
         return 1 / step, 1.0

@@ -1,5 +1,6 @@
 """The links table: a long list, or a matrix either way round."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from bnc.errors import InputError
 from bnc.formats.draft import ReadOptions
 from bnc.formats.faults import Faults, shown, warn
 from bnc.formats.tables.grid import Grid, as_text
+from bnc.formats.tables.numbers import readings
 from bnc.formats.tables.schema import FIELDS, key
 from bnc.formats.tables.table import HEADER_ROWS, Table, header_keys, mapped
 
@@ -61,44 +63,70 @@ def _pairs(fields: dict[str, Any]) -> list[tuple[int, int]]:
 
 def _matrix_header(grid: Grid, known: Known, options: ReadOptions) -> int | None:
     """The first row that is mostly ids, unless the header of a long list comes before it."""
-    names = header_keys("links", options)
+    names, spellings = header_keys("links", options), _spellings(known)
     for k, row in enumerate(grid.rows[:HEADER_ROWS]):
         texts = [as_text(cell) for cell in row[1:] if cell is not None]
-        ids = max(sum(text in positions for text in texts) for positions in known.values())
+        spelt = [spellings.get(text.casefold(), text) for text in texts]
+        ids = max(sum(text in positions for text in spelt) for positions in known.values())
         if sum(key(as_text(cell)) in names for cell in row) >= 2 and (not ids or ids < len(texts)):
             return None
-        starts_a_link = as_text(row[0]) in known["site"] or as_text(row[0]) in known["customer"]
-        if texts and 2 * ids >= len(texts) and not (starts_a_link and ids < len(texts)):
+        starts_a_link = _is_id(as_text(row[0]), known) and ids < len(texts) and ids < 3
+        if texts and 2 * ids >= len(texts) and not starts_a_link:
             return k
     return None
+
+
+def _is_id(text: str, known: Known) -> bool:
+    return text in known["site"] or text in known["customer"]
+
+
+def _spellings(known: Known) -> dict[str, str]:
+    """Headers match in any case, also where they are ids; but not where two ids differ in case only."""
+    ids = known["site"].keys() | known["customer"].keys()
+    counts = Counter(text.casefold() for text in ids)
+    return {text.casefold(): text for text in ids if counts[text.casefold()] == 1}
+
+
+def _matrix_columns(table: Table, known: Known) -> tuple[int, dict[int, str]]:
+    """The column with the rows' ids, and the id above each column of numbers. Remarks are left out."""
+    spellings = _spellings(known)
+    header = [spellings.get(text.casefold(), text) for text in table.header]
+    others = [c for c, text in enumerate(header) if not _is_id(text, known)]
+    labels = max(
+        [0, *others[:20]], key=lambda c: sum(_is_id(as_text(cell), known) for cell in table.cells(c))
+    )
+    left_out = {labels} | {
+        c for c in others if all(readings(as_text(cell))[:2] == (None, None) for cell in table.cells(c))
+    }
+    return labels, {c: text for c, text in enumerate(header) if c not in left_out}
 
 
 def _matrix(
     table: Table, known: Known, distances: bool, options: ReadOptions, faults: Faults
 ) -> dict[str, Any]:
-    columns = [
-        c
-        for c in range(1, len(table.header))
-        if table.header[c] or any(x is not None for x in table.cells(c))
-    ]
-    across, down = [table.header[c] for c in columns], [as_text(cell) for cell in table.cells(0)]
+    labels, headers = _matrix_columns(table, known)
+    columns, across, down = (
+        list(headers),
+        list(headers.values()),
+        [as_text(cell) for cell in table.cells(labels)],
+    )
     values = table.numbers(columns)
-    rows_are = _rows_are(table, across, down, values, known, options)
+    rows_are = _rows_are(table, labels, across, down, values, known, options)
     at = {}
     for end, ids, place in (
-        (rows_are, down, lambda k: table.place(k, 0)),
+        (rows_are, down, lambda k: table.place(k, labels)),
         (_OTHER[rows_are], across, lambda k: table.header_place(columns[k])),
     ):
         at[end] = _axis(ids, end, known, place, faults, table.source)
     for k, cells in enumerate(table.rows):
-        if table.delimited and len(cells) <= columns[-1]:
+        if table.delimited and columns and len(cells) <= columns[-1]:
             faults.add(
                 table.place(k),
                 f"{len(cells)} cells, but the header has {columns[-1] + 1}; is the file truncated?",
             )
     faults.amounts(values.ravel(), lambda k: table.place(k // len(columns), columns[k % len(columns)]))
     row, column = np.nonzero(~np.isnan(values))
-    corner = key(table.header[0])
+    corner = key(table.header[labels])
     says = next((field for field in ("unit_cost", "distance") if corner in FIELDS["links"][field]), None)
     field = (
         "distance"
@@ -125,7 +153,13 @@ def _axis(ids: list[str], end: str, known: Known, place: Any, faults: Faults, so
 
 
 def _rows_are(
-    table: Table, across: list[str], down: list[str], values: Any, known: Known, options: ReadOptions
+    table: Table,
+    labels: int,
+    across: list[str],
+    down: list[str],
+    values: Any,
+    known: Known,
+    options: ReadOptions,
 ) -> str:
     """Whether the rows are sites or customers. The ids tell, unless both kinds have the same ones."""
     fit = {
@@ -134,14 +168,14 @@ def _rows_are(
     }
     if fit["site"] != fit["customer"]:
         return max(fit, key=fit.__getitem__)
-    corner = table.header[0].replace("/", "\\").partition("\\")[0]
+    corner = table.header[labels].replace("/", "\\").partition("\\")[0]
     for end in _OTHER:
-        if key(corner) in FIELDS["links"][end] or mapped("links", options).get(end) == table.header[0]:
+        if key(corner) in FIELDS["links"][end] or mapped("links", options).get(end) == table.header[labels]:
             return end
     if across == down and np.array_equal(values, values.T, equal_nan=True):
         return "site"
     raise InputError(
-        f"{table.header_place(0)}: sites and customers have the same ids, so the matrix could be read "
+        f"{table.header_place(labels)}: sites and customers have the same ids, so the matrix could be read "
         "either way. Write 'site' or 'customer' in this corner for what the rows are, "
-        f"or give --column links.site={table.header[0]}"
+        f"or give --column links.site={table.header[labels]}"
     )

@@ -237,13 +237,17 @@ class Table:
             rows.append(row)
             numbers.append(number)
         label = next((cell for cell in rows[-1] if cell is not None), None) if len(rows) > 1 else None
-        if isinstance(label, str) and _TOTALS.fullmatch(label) and self._kind != "plan":
+        if isinstance(label, str) and _TOTALS.fullmatch(label) and not self._is_link(rows[-1]):
             place = f"{self.source}, row {numbers[-1]}"
             if _ends_in_a_sum(rows):
                 warn(f"{place}: left out as a row of totals: {shown(label)}")
                 return rows[:-1], numbers[:-1]
             warn(f"{place}: {shown(label)} is read as an id, since the row is no sum of those above")
         return rows, numbers
+
+    def _is_link(self, row: Sequence[Any]) -> bool:
+        ends = (self.columns.get(end, len(row)) for end in ("site", "customer"))
+        return all(column < len(row) and row[column] is not None for column in ends)
 
 
 def find_header(grid: Grid, known: Callable[[str], bool]) -> int:

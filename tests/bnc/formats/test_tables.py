@@ -43,6 +43,8 @@ def read(tmp_path):
     ("table", "content"),
     [
         ("sites", CLEAN["sites"].encode("utf-8-sig")),
+        ("links", "site,7,B,Remarks\n007,14,9.25,by road\nZürich,,20,\n"),
+        ("links", "Note,site,7,b\nnew,007,14,9.25\n,Zürich,,20\n"),
         ("sites", CLEAN["sites"].replace(",", "\t").replace("\n", "\r\n").encode("utf-16")),
         ("sites", CLEAN["sites"].encode("utf-16-le")),
         ("sites", CLEAN["sites"].replace("\n", "\r")),

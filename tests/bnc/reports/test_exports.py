@@ -92,3 +92,11 @@ print(*sorted({"pandas", "matplotlib", "networkx", "openpyxl", "jinja2", "mip", 
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
         == "\n\n"
     )
+
+
+def test_a_plan_retyped_with_other_accents_capitals_and_a_total_is_the_same_plan(tiny, tmp_path):
+    instance = tiny.replace(site_ids=["Zürich", "s2"])
+    text = "SITE,CUSTOMER,FLOW,MODULES: M8\nZu\u0308rich,c1,12,2\nZürich,c2,7,1\nTotal,,19,3\n"
+    (tmp_path / "plan.csv").write_text(text, encoding="utf-8")
+    with pytest.warns(bnc.InputWarning, match="row of totals"):
+        assert bnc.read_plan(tmp_path / "plan.csv", instance) == bnc.solve(instance).plan
