@@ -3,13 +3,12 @@
 import argparse
 import json
 import multiprocessing
-import resource
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from bnc.experiments.machine import describe_machine, versions
+from bnc.experiments.machine import describe_machine, peak_memory_mb, versions
 from bnc.experiments.summary import markdown
 
 
@@ -39,10 +38,7 @@ def apart(timeout: float, function: Callable[..., Any], *arguments: Any) -> tupl
 
 
 def _answer(pipe: Connection, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
-    value = function(*arguments)
-    # A large CBC search runs in a child. The sum counts the pages that it shares twice.
-    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    pipe.send((value, peak / 1024))
+    pipe.send((function(*arguments), peak_memory_mb()))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

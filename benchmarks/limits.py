@@ -18,7 +18,7 @@ _WAYS: dict[str, dict[str, Any]] = {
     "paper's cuts, unreduced": {"cuts": "paper", "reduce": False},
 }
 _FOR_WORKERS = [("split-30x40-L2", 3), ("split-40x60-L2", 1), ("large-60x600-L2", 0), ("tight-20x100-L2", 27)]
-"""Shapes and seeds that take one worker several seconds."""
+"""Shapes and seeds with a search long enough to share."""
 
 
 def early_plans(chosen: list[Case]) -> str:

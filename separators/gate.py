@@ -1,5 +1,6 @@
 """The one way from separators to a solver: run and time them, drop duplicates, keep the deepest cuts."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,8 @@ from separators.family import TOLERANCE, Family
 from separators.model import Model
 from separators.protocol import Separator
 from separators.rows import RowArrays, Rows, allocate
+
+_LONGEST_REST = 5
 
 
 class MalformedCutError(ValueError):
@@ -39,6 +42,7 @@ class Gate:
     ) -> None:
         self._model, self._tallies, self._audit = model, tallies, audit
         self._probe = np.random.default_rng(0).random(len(model.cost))
+        self._misses, self._waited = Counter[str](), Counter[str]()
 
     def members(self, family: Family) -> Rows:
         """All rows of a family, for a static model."""
@@ -54,11 +58,12 @@ class Gate:
         least_efficacy: float = 0.0,
         most: int | None = None,
     ) -> list[Rows]:
-        """By separator, its share of the `most` distinct cuts that lie farthest from the point."""
-        if not separators:
+        """The `most` distinct cuts farthest from the point, by separator, for those that find any."""
+        separators = [each for each in separators if not (in_tree and self._rests(each))]
+        results = ((each, self._found(each, partial(self._separate, each, point))) for each in separators)
+        if not (found := [(separator, rows) for separator, rows in results if len(rows)]):
             return []
-        found = [self._found(each, partial(self._separate, each, point)) for each in separators]
-        measures = [_measure(*rows.arrays, point, self._probe) for rows in found]
+        measures = [_measure(*rows.arrays, point, self._probe) for _, rows in found]
         efficacy, fingerprint = (np.concatenate(part) for part in zip(*measures, strict=True))
         deepest = np.flatnonzero(efficacy > least_efficacy)
         deepest = deepest[np.argsort(-efficacy[deepest], kind="stable")]
@@ -68,13 +73,19 @@ class Gate:
         keep[deepest[np.sort(first)[:most]]] = True
 
         selected = []
-        for separator, rows in zip(separators, found, strict=True):
+        for separator, rows in found:
             own, keep = keep[: len(rows)], keep[len(rows) :]
             selected.append(rows if own.all() else Rows(*_take(*rows.arrays, own)))
             tally = self._tallies[name_of(separator)]
             tally.added += len(selected[-1])
             tally.added_in_tree += len(selected[-1]) * in_tree
         return selected
+
+    def _rests(self, separator: Separator) -> bool:
+        """In the tree, a built-in family skips a round for each fruitless call in a row."""
+        name = name_of(separator)
+        self._waited[name] += 1
+        return isinstance(separator, Family) and self._waited[name] <= min(self._misses[name], _LONGEST_REST)
 
     def _separate(self, separator: Separator, point: Floats) -> Rows:
         if isinstance(separator, Family):
@@ -86,14 +97,16 @@ class Gate:
             raise MalformedCutError(f"separator {name_of(separator)!r}: {error}") from None
 
     def _found(self, separator: Separator, find: Callable[[], Rows]) -> Rows:
-        tally = self._tallies.setdefault(name_of(separator), Tally())
+        name = name_of(separator)
+        tally = self._tallies.setdefault(name, Tally())
         started = perf_counter()
         rows = find()
         tally.seconds += perf_counter() - started
         tally.calls += 1
         tally.found += len(rows)
+        self._misses[name], self._waited[name] = 0 if len(rows) else self._misses[name] + 1, 0
         if self._audit:
-            self._audit(name_of(separator), rows)
+            self._audit(name, rows)
         return rows
 
 

@@ -2,11 +2,10 @@
 
 import cProfile
 import marshal
-import resource
-import sys
 from pathlib import Path
 from typing import Any
 
+from bnc.experiments.machine import peak_memory_mb
 from bnc.formats.files import check_writable, write_file
 from bnc.instance import Instance
 from bnc.result import Result
@@ -50,5 +49,4 @@ def profile(
             seconds |= separators
         if phase in measured or phase in _ALWAYS:
             seconds[phase] = measured.get(phase, 0.0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result, seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return result, seconds, peak_memory_mb()

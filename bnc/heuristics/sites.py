@@ -21,6 +21,10 @@ def complete(
     while is_open.sum() <= relaxation.classic.max_sites:
         if routing := relaxation.route(is_open):
             return is_open, routing
+        usable = sites != CLOSED
+        if stop() and is_open.sum() < usable.sum() <= relaxation.classic.max_sites:
+            is_open = usable  # out of time, a dear plan is better than a late one
+            continue
         relief = relaxation.relieving(is_open) * (sites == FREE)
         useful = np.flatnonzero(relief)
         if not len(useful):
@@ -40,10 +44,8 @@ def improve(
     classic, count = relaxation.classic, len(sites)
     failed: set[tuple[int, int]] = set()
     while True:
-        estimate, leaving = (
-            _estimates(classic, sites, is_open, routing.site_price).ravel(),
-            [*np.flatnonzero(is_open), count],
-        )
+        estimate = _estimates(classic, sites, is_open, routing.site_price).ravel()
+        leaving = [*np.flatnonzero(is_open), count]
         promising = np.flatnonzero(estimate < routing.cost * (1 - 1e-9))
         moves = (
             (leaving[k // (count + 1)], k % (count + 1))

@@ -3,8 +3,8 @@
 from bnc.search.run import Run
 from bnc.sitefirst.tree import Tree
 
-_ALONE_SECONDS = 0.5
-"""Starting workers takes longer than most solves do."""
+_ALONE_SECONDS = 0.2
+"""Most solves are over by then, and would only lose by starting workers."""
 
 
 def site_first(run: Run) -> None:

@@ -58,6 +58,9 @@ class Tree:
     def pop(self) -> Node:
         return heapq.heappop(self._queue)[2]
 
+    def drain(self) -> list[Node]:
+        return [self.pop() for _ in range(len(self))]
+
     def find_first_plan(self) -> None:
         """Complete the root's site set, improve it by local search, and route and repair its flows."""
         run, root = self.run, self.root
@@ -129,6 +132,8 @@ class Tree:
     def _follow(self, is_open: Flags, routing: Routing) -> None:
         run = self.run
         run.offer(routing.flow)
+        if run.flow is not None and run.should_stop():
+            return
         is_open, routing, finished = site_search.improve(
             self.relaxation, self.root.sites, is_open, routing, self._spend
         )

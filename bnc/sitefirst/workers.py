@@ -1,17 +1,16 @@
 """Several processes on one tree. Each works on a few of the best nodes, and hands back what is left."""
 
+import multiprocessing
+import os
 import signal
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+import threading
+import warnings
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
-from math import inf
-from time import perf_counter
 from typing import NamedTuple
 
-from loky import ProcessPoolExecutor
-
-from bnc.options import Options
-from bnc.search.problem import Problem
-from bnc.search.run import Run
+from bnc.errors import ModelTooLargeError
 from bnc.sitefirst.branching import Node
 from bnc.sitefirst.tree import Tree
 from knapsack.kernel import Ints
@@ -30,35 +29,27 @@ class _Turn(NamedTuple):
 
 
 def share_out(tree: Tree) -> None:
-    """Go on with the search until the run stops."""
-    run, workers = tree.run, tree.run.options.workers
-    options = replace(run.options, progress=None, cuts="auto", gap=0.0, time_limit=None)
-    pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(run.problem, options))
+    """Go on with the search until the run stops. Workers are forked, so they start at once, with the tree."""
+    run, workers, others = tree.run, tree.run.options.workers, set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (tree,))
+    out: dict[Future[_Turn], float] = {}
     try:
-        # The workers inherit this, so that Ctrl-C cannot hit them while they start.
-        held = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            started = pool.submit(_turn, [], None, inf)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, held)
-        _search_while_they_start(tree, started)
-        out: dict[Future[_Turn], float] = {}
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            pool.submit(int)  # forks them all; they need none of our threads
         while not run.should_stop():
             while len(out) < workers and tree.bound <= run.cutoff:
                 nodes = [tree.pop() for _ in range(max(1, min(_NODES_A_TURN, len(tree) // (2 * workers))))]
-                out[pool.submit(_turn, nodes, run.flow, run.seconds_left)] = nodes[0].bound
+                out[pool.submit(_turn, nodes, run.flow)] = nodes[0].bound
             with run.phase("workers"):
                 _collect(tree, out, 0.05)
         if run.stop == "time_limit":
             _collect(tree, out, 0.2)
+    except BrokenProcessPool:
+        raise ModelTooLargeError("a worker died, most likely out of memory. Try fewer --workers.") from None
     finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _search_while_they_start(tree: Tree, started: Future[_Turn]) -> None:
-    while not (started.done() or tree.run.should_stop()):
-        tree.step()
-        tree.run.raise_bound(tree.bound)
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        pool.shutdown()
 
 
 def _collect(tree: Tree, out: dict[Future[_Turn], float], seconds: float) -> None:
@@ -76,15 +67,22 @@ def _collect(tree: Tree, out: dict[Future[_Turn], float], seconds: float) -> Non
     run.raise_bound(min([tree.bound, *out.values()]))
 
 
-def _start(problem: Problem, options: Options) -> None:
+def _start(tree: Tree) -> None:
     global _own_tree
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _own_tree = Tree(Run(problem, options, perf_counter()))
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    _own_tree, tree.run.options = tree, replace(tree.run.options, progress=None, gap=0.0)
+    tree.drain()
 
 
-def _turn(nodes: list[Node], flow: Ints | None, seconds_left: float) -> _Turn:
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _turn(nodes: list[Node], flow: Ints | None) -> _Turn:
     tree, run = _own_tree, _own_tree.run
-    run.options = replace(run.options, time_limit=max(0.0, run.seconds + seconds_left))
     run.stats.update({"nodes": 0, "cores": {}})
     run.offer(flow)
     for node in nodes:
@@ -92,4 +90,4 @@ def _turn(nodes: list[Node], flow: Ints | None, seconds_left: float) -> _Turn:
     end = run.seconds + _TURN_SECONDS
     while len(tree) and run.seconds < end and not run.stop:
         tree.step()
-    return _Turn([tree.pop() for _ in range(len(tree))], run.flow, run.stats["nodes"], run.stats["cores"])
+    return _Turn(tree.drain(), run.flow, run.stats["nodes"], run.stats["cores"])

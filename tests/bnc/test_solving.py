@@ -130,12 +130,11 @@ def test_the_same_seed_gives_the_same_plan():
 
 
 def test_workers_reach_the_same_optimum(monkeypatch):
-    from bnc.sitefirst import search, workers
+    from bnc.sitefirst import search
 
     instance = bnc.generate("split", 14, 16, 3, seed=2)
     expected = bnc.solve(instance).objective
     monkeypatch.setattr(search, "_ALONE_SECONDS", 0)
-    monkeypatch.setattr(workers, "_search_while_they_start", lambda tree, started: None)
     result = bnc.solve(instance, workers=2)
     assert (result.status, result.objective) == ("optimal", expected)
     assert result.stats["nodes"] > 0

@@ -7,6 +7,7 @@ from bnc.search.problem import Problem
 from bnc.search.scope import Scope
 from separators import Cut
 from separators.gate import Gate, MalformedCutError
+from separators.site_count import SiteCount
 
 
 class Fixed:
@@ -51,3 +52,11 @@ def test_a_malformed_cut_never_reaches_cbc(tiny, model, cut, cause):
         Gate(model, {}).round([Fixed("mine", cut)], np.zeros(len(model.cost)))
     with pytest.raises(bnc.InputError, match="separator 'mine'"):
         bnc.bound(tiny, [Fixed("mine", cut)], formulation="m")
+
+
+@pytest.mark.parametrize(("in_tree", "calls"), [(False, 10), (True, 4)])
+def test_a_fruitless_family_rests_in_the_tree_but_a_users_separator_does_not(model, in_tree, calls):
+    gate = Gate(model, tallies := {})
+    for _ in range(10):
+        gate.round([SiteCount(), Fixed("mine")], np.ones(len(model.cost)), in_tree)
+    assert (tallies["site-count"].calls, tallies["mine"].calls) == (calls, 10)

@@ -105,7 +105,8 @@ def test_the_cutoff_keeps_all_its_digits():
 def test_the_conflict_graph_stays_off():
     """With it, CBC takes gigabytes on this model before its first cut."""
     script = """
-import bnc, resource
+import bnc
+from bnc.experiments.machine import peak_memory_mb
 from bnc.direct import branch_and_cut
 branch_and_cut._MOST_ENTRIES_IN_PROCESS = 10**9
 class Enough(Exception): pass
@@ -115,7 +116,7 @@ class Third:
         self.calls += 1
         if self.calls == 3: raise Enough
 try: bnc.solve(bnc.generate("heavy", 15, 25), [Third(), "23"], formulation="dm+", reduce=False)
-except Enough: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+except Enough: print(peak_memory_mb())
 """
-    peak_kb = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
-    assert int(peak_kb) < 800_000
+    peak = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert float(peak) < 800
