@@ -115,6 +115,12 @@ solve_options = _together(
     callback_option,
     debug_option,
 )
+
+
+def out_option(text: str) -> Callable[[Any], Any]:
+    return click.option("--out", "-o", multiple=True, type=PATH, metavar="FILE", help=text)
+
+
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, and nothing else."
 )

@@ -28,7 +28,7 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
     feasible, 1 if not.
     """
     from bnc.reports.terminal import print_facts
-    from bnc.reports.wording import number
+    from bnc.reports.wording import counted, number
 
     account, stated = _account(paths, values)
     verdict = account.verdict
@@ -39,7 +39,7 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
         )
     else:
         count = len(verdict.violations)
-        facts = [("Plan", f"infeasible, with {count} violation{'s' * (count > 1)}" if count else "feasible")]
+        facts = [("Plan", f"infeasible, with {counted(count, 'violation')}" if count else "feasible")]
         facts.append(("Cost", account.cost_split))
         if stated is not None:
             facts.append(("Note", f"the file states a cost of {number(stated)}"))
@@ -54,14 +54,7 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
 
 @click.command()
 @click.argument("paths", nargs=-1, type=common.PATH, metavar="INSTANCE PLAN")
-@click.option(
-    "--out",
-    "-o",
-    multiple=True,
-    type=common.PATH,
-    metavar="FILE",
-    help="As for solve [PLAN's name, with .html].",
-)
+@common.out_option("As for solve [PLAN's name, with .html].")
 @common.instance_options
 def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> None:
     """Draw a saved plan as an HTML report, or export it."""

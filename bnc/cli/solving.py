@@ -12,14 +12,7 @@ from bnc.errors import InputError
 
 @click.command()
 @click.argument("instance", required=False, type=common.PATH)
-@click.option(
-    "--out",
-    "-o",
-    multiple=True,
-    type=common.PATH,
-    metavar="FILE",
-    help="Save as .json, .xlsx, .csv, .geojson or .html; repeatable.",
-)
+@common.out_option("Save as .json, .xlsx, .csv, .geojson or .html; repeatable.")
 @common.solve_options
 @common.instance_options
 @common.json_option

@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any, BinaryIO
 
@@ -90,6 +91,7 @@ def _reports(payload: bytes) -> Iterator[Record]:
     from bnc.solving import load_kernels
 
     load_kernels(None)
+    import_module("bnc.direct.cbc")  # or every run's time would include loading python-mip
     yield {"machine": describe_machine()}
     try:
         instance, options = pickle.loads(payload)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bnc.experiments.job import Record
 from bnc.experiments.summary import Row, proved
@@ -110,6 +110,9 @@ def _bounds(records: Sequence[Record]) -> Figure:
         ax.yaxis.set_major_formatter(_PLAIN)
         if runs:
             ax.set_xscale("log")
+            ax.xaxis.set(
+                major_locator=LogLocator(subs=(1, 3)), major_formatter=_PLAIN, minor_formatter=NullFormatter()
+            )
     shown = [name for name in names if name in handles]
     figure.suptitle("Bound (solid) and best plan (dotted) over time")
     if shown:

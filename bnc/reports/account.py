@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from bnc.checker import Check, check
 from bnc.formats.plans import MODULE_PREFIX
 from bnc.formats.records import Sheet
-from bnc.instance import Instance
+from bnc.instance import Instance, Module
 from bnc.plan import Plan
-from bnc.reports.wording import number, percent
+from bnc.reports.wording import counted, number, percent
 from bnc.result import Result
 
 _STOPS = {
@@ -47,7 +47,7 @@ class ModuleRow(NamedTuple):
     quantity: int
     total_capacity: float
     spare_capacity: float
-    """Each link's spare capacity is shared among its modules by their size."""
+    """Left over, where each link's flow fills its largest modules first."""
     cost: float
 
 
@@ -84,10 +84,10 @@ class Account:
         stats = self.claims.get("stats") or {}
         if stats.get("method") == "direct" and stats.get("formulation"):
             cuts = ", ".join(f"{name} {tally['added']:,}" for name, tally in stats["cuts"].items()) or "none"
-            return f"direct on ({stats['formulation'].upper()}), {stats['nodes']:,} nodes; cuts added: {cuts}"
+            return f"direct on ({stats['formulation'].upper()}), {counted(stats['nodes'], 'node')}; cuts added: {cuts}"
         if stats.get("method") == "site-first":
             cores = f"; cores by {' and '.join(stats['cores'])}" if stats["cores"] else ""
-            return f"site-first, {stats['nodes']:,} nodes{cores}"
+            return f"site-first, {counted(stats['nodes'], 'node')}{cores}"
         return stats.get("method")
 
     @property
@@ -162,7 +162,7 @@ class Account:
             for link in self.links:
                 if here := link.modules.get(module.id, 0):
                     count += here
-                    spare += link.spare_capacity * here * module.capacity / (link.flow + link.spare_capacity)
+                    spare += self._spare(link, module)
                     k = self.instance.find_link(link.site, link.customer) or 0
                     cost += here * self.instance.module_prices(k)[t]
             rows.append(
@@ -176,6 +176,12 @@ class Account:
                 )
             )
         return rows
+
+    def _spare(self, link: LinkRow, module: Module) -> float:
+        order = sorted(self.instance.modules, key=lambda each: -each.capacity)
+        before = sum(link.modules.get(each.id, 0) * each.capacity for each in order[: order.index(module)])
+        own = link.modules[module.id] * module.capacity
+        return min(own, max(0, before + own - link.flow))
 
     def sheets(self) -> dict[str, Sheet]:
         ids = [module.id for module in self.instance.modules]

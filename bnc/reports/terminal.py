@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bnc.reports.account import Account
-from bnc.reports.wording import number, percent, printable
+from bnc.reports.wording import counted, number, percent, printable
 from bnc.result import Progress
 
 _MOST_SITES = 40
@@ -45,7 +45,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_summary(account: Account) -> None:
     instance = account.instance
-    size = f"{len(instance.site_ids):,} sites, {len(instance.customer_ids):,} customers"
+    size = f"{counted(len(instance.site_ids), 'site')}, {counted(len(instance.customer_ids), 'customer')}"
     print_facts([("Instance", f"{instance.name}: {size}"), *account.facts()])
     opened = [row for row in account.sites if row.open]
     rows = [

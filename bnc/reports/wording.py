@@ -9,6 +9,10 @@ def number(value: float | None) -> str:
     return f"{value:,.3f}".rstrip("0").rstrip(".")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def percent(fraction: float | None) -> str:
     if fraction is None:
         return "none"
