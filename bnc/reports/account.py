@@ -84,7 +84,8 @@ class Account:
         stats = self.claims.get("stats") or {}
         if stats.get("method") == "direct" and stats.get("formulation"):
             cuts = ", ".join(f"{name} {tally['added']:,}" for name, tally in stats["cuts"].items()) or "none"
-            return f"direct on ({stats['formulation'].upper()}), {counted(stats['nodes'], 'node')}; cuts added: {cuts}"
+            nodes = counted(stats["nodes"], "node")
+            return f"direct on ({stats['formulation'].upper()}), {nodes}; cuts added: {cuts}"
         if stats.get("method") == "site-first":
             cores = f"; cores by {' and '.join(stats['cores'])}" if stats["cores"] else ""
             return f"site-first, {counted(stats['nodes'], 'node')}{cores}"
