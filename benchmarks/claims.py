@@ -5,6 +5,7 @@ LP bounds are taken on all sizes up to 20 × 200, and times to the optimum on th
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from statistics import fmean
 from typing import Any
 
@@ -15,8 +16,6 @@ from bnc.experiments.summary import proved, shifted_mean
 
 _MODULES = (1, 2, 3)
 _FOR_BOUNDS, _FOR_TIMES = ("5x15", "10x50", "20x100", "20x200"), ("4x10", "5x15", "6x25")
-_LARGEST_TO_CAPACITY = "10x50"
-"""With q up to Q, a 20 × 100 model has 400,000 columns, and (21) and (22) fill them densely."""
 _ADDED = {"": "none", " + (23)": "23", " + (24)": "24", " + (23), (24)": "23,24"}
 MODELS: dict[str, dict[str, Any]] = {
     **{f"(M){name}": {"formulation": "m", "cuts": cuts} for name, cuts in _ADDED.items()},
@@ -43,8 +42,7 @@ def _where(rows: Iterable[dict[str, Any]], **wanted: Any) -> list[dict[str, Any]
 
 def bound_table(rows: Sequence[dict[str, Any]]) -> str:
     def gap(**wanted: Any) -> str:
-        found = _where(rows, **wanted)
-        return f"{100 * fmean(row['gap'] for row in found):.2f}" if found else "-"
+        return f"{100 * fmean(row['gap'] for row in _where(rows, **wanted)):.2f}"
 
     lines = [
         [model, *(gap(model=model, size=size) for size in _FOR_BOUNDS)]
@@ -77,13 +75,7 @@ def main() -> None:
     options.add_argument("--time-limit", type=float, default=10)
     options.add_argument("--jobs", type=int, default=1)
     args = options.parse_args()
-    small = _FOR_BOUNDS[: _FOR_BOUNDS.index(_LARGEST_TO_CAPACITY) + 1]
-    jobs = [
-        (model, size, k, args.seed)
-        for model, shape in MODELS.items()
-        for size in (small if shape.get("levels") == "capacity" else _FOR_BOUNDS)
-        for k in _MODULES
-    ]
+    jobs = product(MODELS, _FOR_BOUNDS, _MODULES, [args.seed])
     with ProcessPoolExecutor(args.jobs) as pool:
         bounds = list(pool.map(lp_run, *zip(*jobs, strict=True)))
     instances = [generated(f"paper-{size}-L{k}", args.seed) for size in _FOR_TIMES for k in _MODULES]

@@ -47,7 +47,9 @@ def test_the_what_if_script(capsys):
 
 
 def test_the_separator_in_the_manual_is_the_example():
-    assert ("python", (ROOT / "examples/own_separator.py").read_text(encoding="utf-8")) in BLOCKS["experiments.md"]
+    assert ("python", (ROOT / "examples/own_separator.py").read_text(encoding="utf-8")) in BLOCKS[
+        "experiments.md"
+    ]
 
 
 def test_the_reference_names_every_export_and_command():

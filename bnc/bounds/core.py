@@ -91,9 +91,8 @@ class Core:
         if not self._open_questions():
             return self
         runner_up = np.lexsort((self._excess, owners(self._start)))[self._start[:-1] + 1]
-        doubt = (1.02 - np.minimum(self._excess[runner_up] / max(self._room, 1e-9), 1)) ** random.uniform(
-            2, 7
-        )
+        closeness = 1.02 - np.minimum(self._excess[runner_up] / max(self._room, 1e-9), 1)
+        doubt = closeness ** random.uniform(2, 7)
         customer = np.unique(self._ends[:, 1], return_inverse=True)[1]
         grouped = np.argsort(customer, kind="stable")
         links = starts(np.bincount(customer)), self._ends[grouped, 0], doubt[grouped]

@@ -44,11 +44,9 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
         if stated is not None:
             facts.append(("Note", f"the file states a cost of {number(stated)}"))
         facts += [("Fault", text) for text in verdict.violations[:_MOST_VIOLATIONS]]
-        print_facts(
-            facts
-            + [("", f"... and {count - _MOST_VIOLATIONS} more; --json lists all")]
-            * (count > _MOST_VIOLATIONS)
-        )
+        if count > _MOST_VIOLATIONS:
+            facts.append(("", f"... and {count - _MOST_VIOLATIONS} more; --json lists all"))
+        print_facts(facts)
     raise SystemExit(0 if verdict.feasible else 1)
 
 

@@ -86,12 +86,10 @@ def compare(
                     {"instance": name, "strategy": strategy.name, "seed": options["seed"], "key": key}
                 )
                 inputs.append((instance, options))
-    described = {"instances": list(named), "strategies": {s.name: s.options for s in chosen}}
-    store = (
-        None
-        if out is None
-        else Store(Path(out), described | {"seeds": list(map(int, seed_list)), "time_limit": time_limit})
-    )
+    store = None
+    if out is not None:
+        described = {"instances": list(named), "strategies": {s.name: s.options for s in chosen}}
+        store = Store(Path(out), described | {"seeds": list(map(int, seed_list)), "time_limit": time_limit})
     records = [((store and store.get(record["key"])) or {}) | record for record in records]
 
     def publish() -> None:

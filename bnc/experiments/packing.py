@@ -19,10 +19,10 @@ from bnc.instance import Instance
 
 def pack(instance: Instance, options: Mapping[str, Any]) -> bytes:
     """A user's separator travels with its code, since its module may not exist where the job runs."""
-    homes = {inspect.getmodule(type(cut)) for cut in options["cuts"] if not isinstance(cut, str)}
+    homes = {sys.modules.get(type(cut).__module__) for cut in options["cuts"] if not isinstance(cut, str)}
     with ExitStack() as undo:
         for module in homes:
-            if module and module.__name__ in sys.modules and not module.__name__.startswith("separators."):
+            if module and hasattr(module, "__file__") and not module.__name__.startswith("separators."):
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
         try:

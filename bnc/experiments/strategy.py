@@ -34,13 +34,8 @@ def strategies_from(given: Any, common: Mapping[str, Any]) -> list[Strategy]:
 
 
 def _strategy(name: str, given: Any, common: Mapping[str, Any]) -> Strategy:
-    own = (
-        _parse(given)
-        if isinstance(given, str)
-        else dict(given)
-        if isinstance(given, Mapping)
-        else {"cuts": given}
-    )
+    given = _parse(given) if isinstance(given, str) else given
+    own = given if isinstance(given, Mapping) else {"cuts": given}
     options = {**_DEFAULTS, **common, **own}
     try:
         if unknown := next((key for key in options if key not in _SETTABLE), None):

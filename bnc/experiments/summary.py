@@ -49,11 +49,8 @@ def rows_of(records: Sequence[Record]) -> list[Row]:
     families = dict.fromkeys(name for record in records for name in record.get("stats", {}).get("cuts", ()))
     rows = []
     for record in records:
-        stats, goal, start = (
-            record.get("stats", {}),
-            best.get(record["instance"]),
-            weakest.get(record["instance"]),
-        )
+        stats = record.get("stats", {})
+        goal, start = best.get(record["instance"]), weakest.get(record["instance"])
         row = {
             key: record.get(key)
             for key in ("instance", "strategy", "seed", "status", "stop", "objective", "bound", "gap")
@@ -97,18 +94,11 @@ def contradictions(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         if witness := best.get(row["instance"]):
             too_high = witness["objective"] * (1 + _AGREEMENT) + 1e-12
-            claim = next(
-                (
-                    f"a {key.replace('_', ' ')} of {row[key]:.15g}"
-                    for key in ("bound", "lp_bound")
-                    if (row[key] or 0) > too_high
-                ),
-                None,
-            )
-            if claim or row["status"] == "infeasible":
+            key = next((key for key in ("bound", "lp_bound") if (row[key] or 0) > too_high), None)
+            if key or row["status"] == "infeasible":
+                claim = f"a {key.replace('_', ' ')} of {row[key]:.15g}" if key else "infeasibility"
                 found.append(
-                    f"{row['instance']}: strategy {row['strategy']!r} (seed {row['seed']}) "
-                    f"claims {claim or 'infeasibility'}, "
+                    f"{row['instance']}: strategy {row['strategy']!r} (seed {row['seed']}) claims {claim}, "
                     f"but {witness['strategy']!r} found a plan of cost {witness['objective']:.15g}"
                 )
     return found

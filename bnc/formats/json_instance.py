@@ -146,10 +146,8 @@ class _Reader:
         fields |= (
             self._matrices() if document.links is None else self._links(document.links, sites, customers)
         )
-        by_distance = any(m.cost_per_distance for m in modules) or (
-            options.cost_per_distance,
-            options.max_distance,
-        ) != (None, None)
+        by_distance = any(m.cost_per_distance for m in modules)
+        by_distance |= options.cost_per_distance is not None or options.max_distance is not None
         needed = fields.get("distance") is None and (by_distance or "link_site" not in fields)
         return fields | coordinate_fields(self._axes("sites"), self._axes("customers"), needed, self._faults)
 
@@ -172,9 +170,8 @@ class _Reader:
         return ids
 
     def _axes(self, table: str) -> Axes:
-        return {axis: self._values(table, axis) for axis in AXES}, lambda axis, k: place(
-            self._path, table, k, axis
-        )
+        values = {axis: self._values(table, axis) for axis in AXES}
+        return values, lambda axis, k: place(self._path, table, k, axis)
 
     def _links(self, links: Sequence[_Link], sites: list[str], customers: list[str]) -> dict[str, Any]:
         faults, path = self._faults, self._path
@@ -213,11 +210,8 @@ class _Reader:
         return fields
 
     def _matrix(self, key: str) -> NDArray[np.float64] | None:
-        rows, sites, customers = (
-            getattr(self._document, key),
-            len(self._document.sites),
-            len(self._document.customers),
-        )
+        rows = getattr(self._document, key)
+        sites, customers = len(self._document.sites), len(self._document.customers)
         if rows is None:
             return None
         if len(rows) != sites:

@@ -92,12 +92,8 @@ def _sweep(
     flow: Ints,
 ) -> bool:
     """Make the best move from each link in use, where one saves. Returns whether any did."""
-    site, customer, sizes, room = (
-        network.site,
-        network.customer,
-        network.module_capacity,
-        network.capacity.copy(),
-    )
+    site, customer, sizes = network.site, network.customer, network.module_capacity
+    room = network.capacity.copy()
     scale = 1.0
     for k in links:
         room[site[k]] -= flow[k]

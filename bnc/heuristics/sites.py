@@ -70,11 +70,8 @@ def improve(
 def _estimates(c: Classic, sites: Ints, is_open: Flags, price: Floats) -> FloatTable:
     """[a, b]: a bound on the cost with the a-th open site closed and site b opened. Last means none."""
     count, customers = len(sites), len(c.demand)
-    first, second, nearest = (
-        np.full(customers, np.inf),
-        np.full(customers, np.inf),
-        np.zeros(customers, np.int64),
-    )
+    first, second = np.full(customers, np.inf), np.full(customers, np.inf)
+    nearest = np.zeros(customers, np.int64)
     for j in range(customers):
         for k in range(c.link_start[j], c.link_start[j + 1]):
             if is_open[c.site[k]]:
@@ -88,11 +85,8 @@ def _estimates(c: Classic, sites: Ints, is_open: Flags, price: Floats) -> FloatT
     candidates, spare, opened, fixed = np.full(count, CLOSED), -c.demand.sum(), 0, 0.0
     for i in range(count):
         if is_open[i]:
-            spare, opened, fixed = (
-                spare + c.capacity[i],
-                opened + 1,
-                fixed + c.fixed_cost[i] - price[i] * c.capacity[i],
-            )
+            spare, opened = spare + c.capacity[i], opened + 1
+            fixed += c.fixed_cost[i] - price[i] * c.capacity[i]
         elif sites[i] == FREE:
             candidates[i] = FREE
     estimate, pay, row = np.full((opened + 1, count + 1), np.inf), np.empty(customers), -1

@@ -71,13 +71,9 @@ class Account:
     def headline(self) -> str:
         status, stop = self.claims.get("status"), self.claims.get("stop")
         said = str(status).replace("_", " ")
-        return (
-            f"{said}, {_STOPS[stop]}"
-            if stop in _STOPS
-            else "optimal (proved)"
-            if status == "optimal"
-            else said
-        )
+        if stop in _STOPS:
+            return f"{said}, {_STOPS[stop]}"
+        return "optimal (proved)" if status == "optimal" else said
 
     @property
     def method(self) -> str | None:
@@ -113,12 +109,8 @@ class Account:
         if self.plan:
             facts.append(("Cost", self.cost_split))
         if claims.get("bound") is not None:
-            facts.append(
-                (
-                    "Bound",
-                    number(claims["bound"]) + (f", gap {percent(claims.get('gap'))}" if self.plan else ""),
-                )
-            )
+            gap = f", gap {percent(claims.get('gap'))}" if self.plan else ""
+            facts.append(("Bound", number(claims["bound"]) + gap))
         if self.method:
             facts.append(("Method", self.method))
         if claims.get("seconds") is not None:

@@ -28,19 +28,20 @@ def _templates() -> Environment:
     return templates
 
 
+def _render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
 def report(account: Account) -> str:
     stats = account.claims.get("stats") or {}
     opened = [row.site for row in account.sites if row.open]
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            account=account,
-            colour={site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)},
-            map=_map(account),
-            history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
-            cuts=stats.get("cuts") or {},
-        )
+    return _render(
+        "report.html",
+        account=account,
+        colour={site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)},
+        map=_map(account),
+        history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
+        cuts=stats.get("cuts") or {},
     )
 
 
@@ -49,11 +50,7 @@ def result_view(account: Account) -> str:
         [row.site, number(row.load), number(row.capacity), row.customers] for row in account.sites if row.open
     ]
     table = ["Open site", "Load", "Capacity", "Customers"], rows
-    return (
-        _templates()
-        .get_template("view.html")
-        .render(title=account.instance.name, facts=account.facts(), table=table)
-    )
+    return _render("view.html", title=account.instance.name, facts=account.facts(), table=table)
 
 
 def instance_view(instance: Instance) -> str:
@@ -71,7 +68,7 @@ def instance_view(instance: Instance) -> str:
         ["Module", "Capacity", "Cost", "Cost per distance"],
         [[m.id, *map(number, m[1:])] for m in instance.modules],
     )
-    return _templates().get_template("view.html").render(title=instance.name, facts=facts, table=table)
+    return _render("view.html", title=instance.name, facts=facts, table=table)
 
 
 def _map(account: Account) -> dict[str, Any]:

@@ -50,10 +50,8 @@ def _clusters(account: Account) -> tuple[Points, Points]:
     for j, customer in enumerate(instance.customer_ids):
         members.get(main.get(customer, ""), []).append(j)
     across = ceil(sqrt(1.4 * max(len(members), 1)))
-    sites, customers = (
-        np.full((len(instance.site_ids), 2), np.nan),
-        np.full((len(instance.customer_ids), 2), np.nan),
-    )
+    sites = np.full((len(instance.site_ids), 2), np.nan)
+    customers = np.full((len(instance.customer_ids), 2), np.nan)
     for k, site in enumerate(_neighbours_together(account, list(members))):
         row, column = divmod(k, across)
         centre = sites[instance.site_ids.index(site)] = across - 1 - column if row % 2 else column, -row

@@ -17,10 +17,8 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
 
         ax = pyplot.subplots(figsize=(7, 7))[1]
     instance, (sites, customers) = account.instance, positions(account)
-    site_at, customer_at = (
-        dict(zip(instance.site_ids, sites, strict=True)),
-        dict(zip(instance.customer_ids, customers, strict=True)),
-    )
+    site_at = dict(zip(instance.site_ids, sites, strict=True))
+    customer_at = dict(zip(instance.customer_ids, customers, strict=True))
     opened = [row.site for row in account.sites if row.open]
     colour = {site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)}
     links = [link for link in account.links if link.flow]

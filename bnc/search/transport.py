@@ -29,16 +29,8 @@ def stranded(network: Network, limits: Ints) -> Flags:
 def _route(network: Network, rate: Floats, limits: Ints) -> tuple[bool, Ints, Floats]:
     links, flow = np.flatnonzero(limits), np.zeros(len(limits), np.int64)
     start, site = np.searchsorted(links, network.link_start), network.site[links]
-    arrays = (
-        network.capacity,
-        network.demand,
-        start,
-        site,
-        network.customer[links],
-        rate[links],
-        limits[links],
-    )
-    feasible, flow[links], price = _solve(*arrays)
+    arrays = start, site, network.customer[links], rate[links], limits[links]
+    feasible, flow[links], price = _solve(network.capacity, network.demand, *arrays)
     return feasible, flow, price
 
 

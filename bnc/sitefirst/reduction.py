@@ -99,9 +99,8 @@ def _union(problem: Problem, scopes: list[Scope]) -> Scope:
     if not parts:
         return Scope(sites, np.max([scope.limits for scope in scopes], axis=0), price)
     link = np.concatenate([owners(part.level_start) for part in parts])
-    quantity, cost = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("quantity", "cost")
-    )
+    quantity = np.concatenate([part.quantity for part in parts])
+    cost = np.concatenate([part.cost for part in parts])
     first = np.unique(link + 1j * quantity, return_index=True)[1]
     network = problem.network
     start = starts(np.bincount(link[first], minlength=len(network.site)))

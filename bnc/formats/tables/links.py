@@ -105,11 +105,8 @@ def _matrix(
     table: Table, known: Known, distances: bool, options: ReadOptions, faults: Faults
 ) -> dict[str, Any]:
     labels, headers = _matrix_columns(table, known)
-    columns, across, down = (
-        list(headers),
-        list(headers.values()),
-        [as_text(cell) for cell in table.cells(labels)],
-    )
+    columns, across = list(headers), list(headers.values())
+    down = [as_text(cell) for cell in table.cells(labels)]
     values = table.numbers(columns)
     rows_are = _rows_are(table, labels, across, down, values, known, options)
     at = {}
@@ -128,11 +125,8 @@ def _matrix(
     row, column = np.nonzero(~np.isnan(values))
     corner = key(table.header[labels])
     says = next((field for field in ("unit_cost", "distance") if corner in FIELDS["links"][field]), None)
-    field = (
-        "distance"
-        if distances
-        else says or ("unit_cost" if options.cost_per_distance is None else "distance")
-    )
+    says = says or ("unit_cost" if options.cost_per_distance is None else "distance")
+    field = "distance" if distances else says
     other = _OTHER[rows_are]
     return {
         f"link_{rows_are}": at[rows_are][row],

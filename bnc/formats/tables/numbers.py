@@ -27,13 +27,9 @@ class Reading(NamedTuple):
     @property
     def mark(self) -> str | None:
         """The decimal mark that this text gives away, if it does."""
-        return (
-            None
-            if (self.with_point is None) == (self.with_comma is None)
-            else "."
-            if self.with_comma is None
-            else ","
-        )
+        if (self.with_point is None) == (self.with_comma is None):
+            return None
+        return "." if self.with_comma is None else ","
 
 
 @lru_cache(maxsize=65_536)
