@@ -45,11 +45,9 @@ def search(run: Run) -> str | None:
     if not len(problem.network.demand):
         run.offer(np.zeros(0, np.int64))
         run.raise_bound(inf)
-    elif run.options.direct:
-        with _naming_malformed_cuts():
-            _direct(run)
     else:
-        site_first(run)
+        with _naming_malformed_cuts():
+            (_direct if run.options.direct else site_first)(run)
     return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
 
 

@@ -224,7 +224,10 @@ class Leaves:
         self._count("cbc")
         leaf.core, leaf.target = None, self._next_cbc_target(leaf)
         if scope := self.scope(leaf, leaf.target):
-            bound = branch_and_cut(run, scope, select(run.problem, scope), leaf.target, whole=False)
+            options = run.options
+            cuts = ["auto", *(cut for cut in options.cuts if cut != "auto")]
+            selection = select(run.problem, scope, cuts, options.formulation, callback=options.callback)
+            bound = branch_and_cut(run, scope, selection, leaf.target, whole=False)
         self._conclude(leaf, bound)
 
     def _conclude(self, leaf: Leaf, bound: float) -> None:

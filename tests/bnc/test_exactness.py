@@ -51,6 +51,7 @@ def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
     instance = oracle.seeded_instance(seed, sites=6, customers=12, most_demand=12)
     expected = bnc.solve(instance, formulation="m", reduce=False).objective
     monkeypatch.setattr(leaf, "_NARROW", 2)  # so that the load DP overflows and widens
+    monkeypatch.setattr(leaf, "_LONG_SEARCH", 10 if seed % 3 else 10**6)
     monkeypatch.setattr(reduction, "_MOST_NODES", 3000 if seed % 2 else 2)
     for way in ("dp cores", "cbc cores", "reduced dm+"):
         oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)

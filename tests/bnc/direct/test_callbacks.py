@@ -59,6 +59,13 @@ def test_a_users_separator_is_called_and_keeps_its_state(branching, callback, ei
     assert result.stats["lp_bound"] <= result.stats["root_bound"] <= result.objective
 
 
+def test_cores_on_cbc_get_the_named_cuts_beside_their_own():
+    instance = bnc.generate("tight", 6, 20, 2, seed=2)
+    result = bnc.solve(instance, ["21", Watcher()], method="site-first", core="cbc")
+    assert result.objective == bnc.solve(instance).objective
+    assert {"floor", "Watcher", "cost"} <= set(result.stats["cuts"])
+
+
 def test_its_exception_reaches_the_caller(branching, either_process):
     watcher = Watcher(fail_at=3)
     with pytest.raises(ZeroDivisionError, match="mine"):

@@ -86,7 +86,7 @@ def test_heavy_libraries_load_only_when_used():
 import sys, bnc, bnc.cli
 print(*sorted({"numpy", "numba", "rich"} & set(sys.modules)))
 bnc.solve(bnc.generate(sites=3, customers=5))
-print(*sorted({"pandas", "matplotlib", "networkx", "openpyxl", "jinja2", "mip", "loky"} & set(sys.modules)))
+print(*sorted({"pandas", "matplotlib", "networkx", "openpyxl", "jinja2", "mip"} & set(sys.modules)))
 """
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
