@@ -16,9 +16,11 @@ from bnc.formats.faults import Faults, Place, nearest, shown, suggestion, warn
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.numbers import readings
 from bnc.formats.tables.schema import FIELDS, key
+from bnc.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_SITES
 
 HEADER_ROWS = 50
 """How far down a header may stand."""
+_MOST_ROWS = {"sites": MAX_SITES, "customers": MAX_CUSTOMERS}
 _TOTALS = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _RANKED = ("id", "site", "customer")
 """Tables often have both an id and a name, and the better synonym wins. Two costs would be a guess."""
@@ -48,6 +50,10 @@ class Table:
     ) -> None:
         if not grid.rows:
             raise InputError(f"{grid.source}: the table is empty")
+        if len(grid.rows) > (limit := _MOST_ROWS.get(kind, MAX_LINKS)) + 2 * HEADER_ROWS:
+            raise InputError(
+                f"{grid.source}: there are {len(grid.rows):,} rows, above the limit of {limit:,}"
+            )
         self.source, self._kind, self._options, self._faults = grid.source, kind, options, faults
         at = find_header(grid, header_keys(kind, options).__contains__) if header_row is None else header_row
         self.header = [as_text(cell) for cell in grid.rows[at]]

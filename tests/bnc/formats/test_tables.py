@@ -234,3 +234,8 @@ def test_a_last_row_that_is_no_sum_stays_whatever_its_name(read):
     with pytest.warns(bnc.InputWarning, match="'Total' is read as an id"):
         instance = read({"customers": CLEAN["customers"] + "Total,30\n"})
     assert (instance.customer_ids[-1], instance.demand[-1]) == ("Total", 30)
+
+
+def test_too_many_rows_are_refused_before_their_cells_are_read(read):
+    with pytest.raises(bnc.InputError, match=r"sites.csv: there are 11,001 rows, above the limit of 10,000$"):
+        read({"sites": "id,capacity,fixed_cost\n" + "a,b,c\n" * 11_000})
