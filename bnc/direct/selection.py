@@ -65,7 +65,9 @@ def select(
         candidates = [formulation]
     elif levels != "demand" or any("m" not in FAMILIES[cut].formulations for cut in _names(cuts)):
         candidates = ["dm+"]
-    elif problem.modular and (tuple(cuts) != ("auto",) or callback != "cuts" or _few_levels(problem, scope)):
+    elif problem.modular and (
+        tuple(cuts) != ("auto",) or callback != "cuts" or _discretized_is_faster(problem, scope)
+    ):
         candidates = ["dm+", "m"]
     else:
         candidates = ["m"]
@@ -104,9 +106,7 @@ def _selection(
         and formulation in family.formulations
         and (problem.modular or not family.needs_modules)
     ]
-    early = (
-        list(FAMILIES) if callback == "static" else _auto_up_front(problem, scope) if "auto" in cuts else []
-    )
+    early = _up_front(problem, scope, cuts, callback)
     later = [family for family in families if family.name not in early]
     own = [cut for cut in cuts if not isinstance(cut, str)]
     up_front, network = [family for family in families if family.name in early], problem.network
@@ -116,11 +116,18 @@ def _selection(
     return Selection(formulation, levels, up_front, later + own, columns, entries)
 
 
-def _auto_up_front(problem: Problem, scope: Scope) -> list[str]:
-    if scope.reduced:
-        return [*_AUTO_UP_FRONT]
-    small = problem.network.module_capacity.max(initial=0) <= _LARGEST_MODULE_UP_FRONT
-    return [*_AUTO_UP_FRONT, *_AUTO_UP_FRONT_UNREDUCED, *(["module"] if small else [])]
+def _up_front(problem: Problem, scope: Scope, cuts: Sequence[Any], callback: str) -> list[str]:
+    """The families that go into the model before the search, if they are chosen at all."""
+    if callback == "static":
+        return list(FAMILIES)
+    if "auto" not in cuts:
+        return []
+    names = list(_AUTO_UP_FRONT)
+    if not scope.reduced:
+        names += _AUTO_UP_FRONT_UNREDUCED
+        if problem.network.module_capacity.max(initial=0) <= _LARGEST_MODULE_UP_FRONT:
+            names.append("module")
+    return names
 
 
 def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> float:
@@ -131,11 +138,12 @@ def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> f
     return float(level_counts(problem.network, level_limits(problem, scope, levels)).sum(dtype=float))
 
 
-def _few_levels(problem: Problem, scope: Scope) -> bool:
-    """Whether (DM+) is the faster model. With every level in it, (M) is, unless sourcing is single."""
+def _discretized_is_faster(problem: Problem, scope: Scope) -> bool:
+    """With every level in it (DM+) is slower than (M), unless sourcing is single."""
+    if not (scope.reduced or problem.network.single_source):
+        return False
     columns = _columns(problem, scope, "dm+", "demand")
-    few = columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
-    return few and (scope.reduced or problem.network.single_source)
+    return columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
 
 
 def _refusal(problem: Problem, selection: Selection) -> str | None:

@@ -17,11 +17,10 @@ def complete(
     relaxation: Relaxation, sites: Ints, wanted: Flags, value: Floats, stop: Callable[[], bool]
 ) -> tuple[Flags, Routing] | None:
     """`wanted`, and as many more sites as it takes to serve everyone, by least value for the relief given."""
-    is_open = wanted.copy()
+    is_open, usable = wanted.copy(), sites != CLOSED
     while is_open.sum() <= relaxation.classic.max_sites:
         if routing := relaxation.route(is_open):
             return is_open, routing
-        usable = sites != CLOSED
         if stop() and is_open.sum() < usable.sum() <= relaxation.classic.max_sites:
             is_open = usable  # out of time, a dear plan is better than a late one
             continue

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from bnc.checker import Check, check
 from bnc.formats.plans import MODULE_PREFIX
 from bnc.formats.records import Sheet
-from bnc.instance import Instance, Module
+from bnc.instance import Instance
 from bnc.plan import Plan
 from bnc.reports.wording import counted, number, percent
 from bnc.result import Result
@@ -149,32 +149,25 @@ class Account:
 
     @cached_property
     def modules(self) -> list[ModuleRow]:
-        rows = []
-        for t, module in enumerate(self.instance.modules):
-            count, spare, cost = 0, 0.0, 0.0
-            for link in self.links:
-                if here := link.modules.get(module.id, 0):
-                    count += here
-                    spare += self._spare(link, module)
-                    k = self.instance.find_link(link.site, link.customer) or 0
-                    cost += here * self.instance.module_prices(k)[t]
-            rows.append(
-                ModuleRow(
-                    module.id,
-                    module.capacity,
-                    count,
-                    _rounded(count * module.capacity),
-                    _rounded(spare),
-                    cost,
-                )
+        instance = self.instance
+        types = len(instance.modules)
+        counts, spare, costs = [0] * types, [0.0] * types, [0.0] * types
+        largest_first = sorted(enumerate(instance.modules), key=lambda pair: -pair[1].capacity)
+        for link in self.links:
+            prices = instance.module_prices(instance.find_link(link.site, link.customer) or 0)
+            installed = 0.0
+            for t, module in largest_first:
+                count = link.modules.get(module.id, 0)
+                installed += count * module.capacity
+                counts[t] += count
+                spare[t] += min(count * module.capacity, max(0, installed - link.flow))
+                costs[t] += count * prices[t]
+        return [
+            ModuleRow(
+                module.id, module.capacity, count, _rounded(count * module.capacity), _rounded(left), cost
             )
-        return rows
-
-    def _spare(self, link: LinkRow, module: Module) -> float:
-        order = sorted(self.instance.modules, key=lambda each: -each.capacity)
-        before = sum(link.modules.get(each.id, 0) * each.capacity for each in order[: order.index(module)])
-        own = link.modules[module.id] * module.capacity
-        return min(own, max(0, before + own - link.flow))
+            for module, count, left, cost in zip(instance.modules, counts, spare, costs, strict=True)
+        ]
 
     def sheets(self) -> dict[str, Sheet]:
         ids = [module.id for module in self.instance.modules]

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bnc.instance import Instance
 from bnc.reports.account import Account
-from bnc.reports.layout import PALETTE, is_map, positions
+from bnc.reports.layout import is_map, positions, site_colours
 from bnc.reports.wording import number, percent
 
 _MAP = 1000
@@ -34,11 +34,10 @@ def _render(template: str, **values: Any) -> str:
 
 def report(account: Account) -> str:
     stats = account.claims.get("stats") or {}
-    opened = [row.site for row in account.sites if row.open]
     return _render(
         "report.html",
         account=account,
-        colour={site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)},
+        colour=site_colours(account),
         map=_map(account),
         history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
         cuts=stats.get("cuts") or {},

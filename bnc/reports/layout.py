@@ -25,6 +25,12 @@ _GOLDEN_ANGLE = pi * (3 - sqrt(5))
 Points = NDArray[np.float64]
 
 
+def site_colours(account: Account) -> dict[str, str]:
+    """Of the open sites, in their order."""
+    opened = (row.site for row in account.sites if row.open)
+    return {site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)}
+
+
 def is_map(account: Account) -> bool:
     return account.instance.site_xy is not None and account.instance.customer_xy is not None
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bnc.reports.account import Account
-from bnc.reports.layout import PALETTE, is_map, positions
+from bnc.reports.layout import is_map, positions, site_colours
 from bnc.reports.wording import number, printable
 
 _MOST_LABELS = 60
@@ -19,8 +19,7 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
     instance, (sites, customers) = account.instance, positions(account)
     site_at = dict(zip(instance.site_ids, sites, strict=True))
     customer_at = dict(zip(instance.customer_ids, customers, strict=True))
-    opened = [row.site for row in account.sites if row.open]
-    colour = {site: PALETTE[k % len(PALETTE)] for k, site in enumerate(opened)}
+    colour = site_colours(account)
     links = [link for link in account.links if link.flow]
     most = max((link.flow for link in links), default=1)
     lines = LineCollection(
@@ -54,7 +53,7 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
         zorder=4,
         label="open site",
     )
-    for site in opened if len(opened) <= _MOST_LABELS else ():
+    for site in colour if len(colour) <= _MOST_LABELS else ():
         box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         ax.annotate(
             printable(site), site_at[site], (8, 6), textcoords="offset points", parse_math=False, bbox=box

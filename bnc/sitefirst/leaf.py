@@ -199,7 +199,7 @@ class Leaves:
         """
         run, trial, dearest = self._run, _NARROW * overflows, self._run.cutoff
         finalists = 1 if width < _LONG_SEARCH else 8
-        orders = self._orders(core, 1 + min(2 ** (overflows + 1), 64))
+        orders = self._orders(core, min(2 ** (overflows + 1), 64))
         while True:
             ranked: list[tuple[Core, float]] = []
             for order in orders:
@@ -214,10 +214,11 @@ class Leaves:
             orders, finalists = (order for order, _ in ranked), finalists // 3 or 1
 
     def _orders(self, core: Core, count: int) -> Iterator[Core]:
-        """The core as it is, then new orders, each followed by its reverse."""
+        """The core as it is, then `count` more: the last one reversed, and a new one, in turn."""
+        yield core
         for k in range(count):
-            yield core
             core = core.reordered(self._random) if k % 2 else core.reversed()
+            yield core
 
     def _by_cbc(self, leaf: Leaf) -> None:
         run, bound = self._run, inf

@@ -82,12 +82,11 @@ class Tree:
                 if not nodes or run.should_stop():
                     break
                 node = nodes.pop(int(np.argmin([node.bound for node in nodes])))
+                proof = None
                 if FREE in node.sites:
                     children, proof = self.branching.children(node, run.cutoff)
                     nodes += children
-                    self.try_sites(proof.chosen if proof else node.sites == OPEN)
-                else:
-                    self.try_sites(node.sites == OPEN)
+                self.try_sites(proof.chosen if proof else node.sites == OPEN)
 
     def step(self) -> None:
         """Work on the node with the least bound."""

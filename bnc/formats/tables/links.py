@@ -23,9 +23,10 @@ def read_links(
     grid: Grid, known: Known, distances: bool, options: ReadOptions, faults: Faults
 ) -> dict[str, Any]:
     """`link_site` and `link_customer`, with `unit_cost`, `distance` or both; no costs if `distances`."""
-    row = _matrix_header(grid, known, options)
-    if row is not None:
-        return _matrix(Table(grid, "links", options, faults, row), known, distances, options, faults)
+    spellings = _spellings(known)
+    if (row := _matrix_header(grid, known, spellings, options)) is not None:
+        table = Table(grid, "links", options, faults, row)
+        return _matrix(table, known, spellings, distances, options, faults)
     table = Table(grid, "links", options, faults)
     ends = {end: table.texts(end) for end in _OTHER}
     fields: dict[str, Any] = {
@@ -61,9 +62,9 @@ def _pairs(fields: dict[str, Any]) -> list[tuple[int, int]]:
     return list(zip(fields["link_site"].tolist(), fields["link_customer"].tolist(), strict=True))
 
 
-def _matrix_header(grid: Grid, known: Known, options: ReadOptions) -> int | None:
+def _matrix_header(grid: Grid, known: Known, spellings: dict[str, str], options: ReadOptions) -> int | None:
     """The first row that is mostly ids, unless the header of a long list comes before it."""
-    names, spellings = header_keys("links", options), _spellings(known)
+    names = header_keys("links", options)
     for k, row in enumerate(grid.rows[:HEADER_ROWS]):
         texts = [as_text(cell) for cell in row[1:] if cell is not None]
         spelt = [spellings.get(text.casefold(), text) for text in texts]
@@ -87,9 +88,8 @@ def _spellings(known: Known) -> dict[str, str]:
     return {text.casefold(): text for text in ids if counts[text.casefold()] == 1}
 
 
-def _matrix_columns(table: Table, known: Known) -> tuple[int, dict[int, str]]:
+def _matrix_columns(table: Table, known: Known, spellings: dict[str, str]) -> tuple[int, dict[int, str]]:
     """The column with the rows' ids, and the id above each column of numbers. Remarks are left out."""
-    spellings = _spellings(known)
     header = [spellings.get(text.casefold(), text) for text in table.header]
     others = [c for c, text in enumerate(header) if not _is_id(text, known)]
     labels = max(
@@ -102,9 +102,14 @@ def _matrix_columns(table: Table, known: Known) -> tuple[int, dict[int, str]]:
 
 
 def _matrix(
-    table: Table, known: Known, distances: bool, options: ReadOptions, faults: Faults
+    table: Table,
+    known: Known,
+    spellings: dict[str, str],
+    distances: bool,
+    options: ReadOptions,
+    faults: Faults,
 ) -> dict[str, Any]:
-    labels, headers = _matrix_columns(table, known)
+    labels, headers = _matrix_columns(table, known, spellings)
     columns, across = list(headers), list(headers.values())
     down = [as_text(cell) for cell in table.cells(labels)]
     values = table.numbers(columns)
