@@ -14,12 +14,12 @@ import numpy as np
 import bnc
 from benchmarks import common
 from benchmarks.instance_sets import generated
-from bnc import methods
-from bnc.direct.branch_and_cut import build
-from bnc.direct.cbc import Cbc
-from bnc.direct.selection import select
 from bnc.options import Options
-from bnc.search.scope import Scope
+from bnc.solver import methods
+from bnc.solver.direct.branch_and_cut import build
+from bnc.solver.direct.cbc import Cbc
+from bnc.solver.direct.selection import select
+from bnc.solver.problem.scope import Scope
 from separators.family import TOLERANCE
 
 Row = tuple[list[int], list[int], int]

@@ -15,8 +15,8 @@ from bnc.instance import Instance
 from bnc.options import Options
 
 if TYPE_CHECKING:
-    from bnc.direct.program import Program
     from bnc.options import Cuts
+    from bnc.solver.direct.program import Program
 
 
 def write_model(
@@ -36,7 +36,7 @@ def write_model(
             "cuts: a separator object cannot list all of its rows, so a model file cannot hold it"
         )
     check_writable(path)
-    from bnc import methods
+    from bnc.solver import methods
 
     run = methods.prepare(instance, options, as_given=True)
     built, program = methods.static_model(run)

@@ -16,7 +16,7 @@ from bnc.result import Bound, Progress, Result, Status
 
 if TYPE_CHECKING:
     from bnc.options import Cuts
-    from bnc.search.run import Run
+    from bnc.solver.problem.run import Run
 
 
 def solve(
@@ -45,7 +45,7 @@ def solve(
     options = Options(**{name: value for name, value in locals().items() if name != "instance"})
     _check_inputs(instance, options)
     compile_seconds = load_kernels(progress)
-    from bnc import methods
+    from bnc.solver import methods
 
     run = methods.prepare(instance, options)
     run.stats["compile_seconds"] = compile_seconds
@@ -68,7 +68,7 @@ def bound(
     options = Options(**{name: value for name, value in locals().items() if name != "instance"})
     _check_inputs(instance, options)
     compile_seconds = load_kernels(None)
-    from bnc import methods
+    from bnc.solver import methods
 
     run = methods.prepare(instance, options, as_given=True)
     value = run.unscaled(methods.relax(run))
@@ -92,7 +92,7 @@ def load_kernels(progress: Callable[[Progress], object] | None) -> float:
             pass
 
     with event.install_listener("numba:compile", Announcer()):
-        import bnc.methods  # noqa: F401
+        import bnc.solver.methods  # noqa: F401
     return perf_counter() - started
 
 

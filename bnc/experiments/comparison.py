@@ -146,7 +146,7 @@ def _named(given: Iterable[Instance | PathLike] | Instance | PathLike) -> dict[s
 
 def _check_fit(instances: dict[str, Instance], strategies: list[Strategy]) -> None:
     """Refuse now what every run would refuse. This also compiles the kernels once, for all the runs."""
-    from bnc import methods
+    from bnc.solver import methods
 
     for name, instance in instances.items():
         for strategy in strategies:

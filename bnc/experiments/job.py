@@ -91,7 +91,7 @@ def _reports(payload: bytes) -> Iterator[Record]:
     from bnc.solving import load_kernels
 
     load_kernels(None)
-    import_module("bnc.direct.cbc")  # or every run's time would include loading python-mip
+    import_module("bnc.solver.direct.cbc")  # or every run's time would include loading python-mip
     yield {"machine": describe_machine()}
     try:
         instance, options = pickle.loads(payload)

@@ -130,7 +130,7 @@ def test_the_same_seed_gives_the_same_plan():
 
 
 def test_workers_reach_the_same_optimum(monkeypatch):
-    from bnc.sitefirst import search
+    from bnc.solver.sites import search
 
     instance = bnc.generate("split", 14, 16, 3, seed=2)
     expected = bnc.solve(instance).objective
@@ -154,6 +154,6 @@ def test_the_library_is_silent(tiny, capfd):
 
 
 def test_a_plan_that_fails_the_checker_is_never_returned(tiny, monkeypatch):
-    monkeypatch.setattr("bnc.search.problem.Problem.plan", lambda *_: bnc.Plan(["s1"], []))
+    monkeypatch.setattr("bnc.solver.problem.problem.Problem.plan", lambda *_: bnc.Plan(["s1"], []))
     with pytest.raises(RuntimeError, match="fails the check"):
         bnc.solve(tiny)

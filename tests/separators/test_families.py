@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bnc
-from bnc.direct.formulation import compact, discretized
-from bnc.search.problem import Problem
-from bnc.search.scope import Scope
+from bnc.solver.direct.formulation import compact, discretized
+from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.scope import Scope
 from separators.catalog import FAMILIES
 from separators.module import ModuleRounding
 from tests import oracle

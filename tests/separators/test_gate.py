@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import bnc
-from bnc.direct.formulation import compact
-from bnc.search.problem import Problem
-from bnc.search.scope import Scope
+from bnc.solver.direct.formulation import compact
+from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.scope import Scope
 from separators import Cut
 from separators.gate import Gate, MalformedCutError
 from separators.site_count import SiteCount

@@ -1,1 +1,0 @@
-"""Lower bounds and reductions that need no LP solver."""

@@ -1,1 +1,0 @@
-"""Good plans, quickly and without proof."""

@@ -1,0 +1,1 @@
+"""All that runs between `solve` and its result. Nothing here knows of files."""

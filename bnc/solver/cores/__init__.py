@@ -1,0 +1,1 @@
+"""One site set: pricing, its cores, their searches and their heuristics."""

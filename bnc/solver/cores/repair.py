@@ -1,0 +1,143 @@
+"""Repair and local search on the flows of one site set.
+
+A move shifts some of a customer's flow to another of its links. If that overloads the receiving site, a
+second shift may relieve it. Overload is allowed at a penalty that rises until none is left.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bnc.solver.problem.network import Network, link_cost, link_costs
+from knapsack.kernel import Flags, Floats, Ints, helper, kernel
+
+_NEAREST = 8
+_ROUNDS = 30
+_MOST_SWEEPS = 200
+"""Beside a prohibitive cost, rounding errors can make two moves undo each other for ever."""
+
+
+def improve(
+    network: Network, is_open: Flags, flow: Ints, price: Floats, stop: Callable[[], bool]
+) -> Ints | None:
+    """Feasible flows near the given ones, which may split what must not be split. None if repair fails."""
+    usable = np.flatnonzero(is_open[network.site])
+    demand = network.demand[network.customer[usable]]
+    full_rate = np.zeros(len(flow))
+    full_rate[usable] = link_costs(network, usable, demand) / demand
+    rate = full_rate[usable] + price[network.site[usable]]
+    ranked = usable[np.lexsort((rate, -flow[usable], network.customer[usable]))]
+    first = np.searchsorted(network.customer[ranked], np.arange(len(network.demand)))
+    rank = np.arange(len(ranked)) - first[network.customer[ranked]]
+    links = ranked[(rank < _NEAREST) | (flow[ranked] > 0)]
+    start = np.searchsorted(network.customer[links], np.arange(len(network.demand) + 1))
+
+    best, flow = None if network.single_source else flow, flow.copy()
+    if network.single_source:
+        flow[:] = 0
+        flow[links[start[:-1]]] = network.demand
+    by_site = links[np.argsort(network.site[links], kind="stable")]
+    site_start = np.searchsorted(network.site[by_site], np.arange(len(is_open) + 1))
+    steepest = float(rate.max()) * float(network.demand.max()) + 1
+    penalty = np.full(len(is_open), 2 * float(price.max()) + 1e-2 * float(rate.mean()) + 1e-9)
+    for attempt in range(_ROUNDS if network.single_source else 1):
+        if not network.single_source or attempt == _ROUNDS - 1:
+            penalty[:] = 4 * steepest
+        for _ in range(_MOST_SWEEPS):
+            if (
+                not _sweep(network, links, start, by_site, site_start, full_rate, price, penalty, flow)
+                or stop()
+            ):
+                break
+        over = np.bincount(network.site, flow, len(is_open)) > network.capacity
+        if not over.any():
+            return flow
+        # Out of time, a rough plan is better than none.
+        penalty[over] *= 1000 if stop() else 2.5
+    return best
+
+
+@helper
+def _shift_cost(network: Network, flow: Ints, source: int, target: int, amount: int) -> float:
+    before = link_cost(network, source, flow[source]) + link_cost(network, target, flow[target])
+    after = link_cost(network, source, flow[source] - amount) + link_cost(
+        network, target, flow[target] + amount
+    )
+    return after - before
+
+
+@helper
+def _fine(room: Ints, penalty: Floats, source: int, target: int, amount: int) -> float:
+    """The change in penalty when load moves from one site to another."""
+    relief = min(amount, max(0, -room[source]))
+    return penalty[target] * min(amount, max(0, amount - room[target])) - penalty[source] * relief
+
+
+@helper
+def _shift(site: Ints, flow: Ints, room: Ints, source: int, target: int, amount: int) -> None:
+    flow[source], room[site[source]] = flow[source] - amount, room[site[source]] + amount
+    flow[target], room[site[target]] = flow[target] + amount, room[site[target]] - amount
+
+
+@kernel
+def _sweep(
+    network: Network,
+    links: Ints,
+    start: Ints,
+    by_site: Ints,
+    site_start: Ints,
+    rate: Floats,
+    price: Floats,
+    penalty: Floats,
+    flow: Ints,
+) -> bool:
+    """Make the best move from each link in use, where one saves. Returns whether any did."""
+    site, customer, sizes = network.site, network.customer, network.module_capacity
+    room = network.capacity.copy()
+    scale = 1.0
+    for k in links:
+        room[site[k]] -= flow[k]
+        scale = max(scale, link_cost(network, k, flow[k]))
+    amounts, moved = np.empty(2 + len(sizes), np.int64), False
+    for source in links:
+        if not flow[source]:
+            continue
+        best, move = -1e-9 * scale, (-1, 0, -1, -1, 0)
+        for target in links[start[customer[source]] : start[customer[source] + 1]]:
+            # All of it, what fits, or what fills the last module of some type.
+            amounts[0], amounts[1] = flow[source], room[site[target]]
+            for t in range(len(sizes)):
+                amounts[2 + t] = flow[source] % sizes[t]
+            for amount in amounts[: 1 if network.single_source else len(amounts)]:
+                if target == source or not 0 < amount <= flow[source]:
+                    continue
+                change = _shift_cost(network, flow, source, target, amount)
+                priced = change + amount * (price[site[target]] - price[site[source]])
+                worth_a_second = min(change, priced) < 0 or room[site[source]] < 0
+                change += _fine(room, penalty, site[source], site[target], amount)
+                if change < best:
+                    best, move = change, (target, amount, -1, -1, 0)
+                if amount <= room[site[target]] or not worth_a_second:
+                    continue
+                _shift(site, flow, room, source, target, amount)
+                for out in by_site[site_start[site[target]] : site_start[site[target] + 1]]:
+                    if not flow[out] or out == target:
+                        continue
+                    for to in links[start[customer[out]] : start[customer[out] + 1]]:
+                        for ejected in (flow[out], 0 if network.single_source else -room[site[target]]):
+                            if to == out or not 0 < ejected <= flow[out] or room[site[to]] <= 0:
+                                continue
+                            total = change + _fine(room, penalty, site[out], site[to], ejected)
+                            unsplit = flow[out] == network.demand[customer[out]]
+                            if unsplit and total + ejected * (rate[to] - rate[out]) >= best:
+                                continue
+                            total += _shift_cost(network, flow, out, to, ejected)
+                            if total < best:
+                                best, move = total, (target, amount, out, to, ejected)
+                _shift(site, flow, room, target, source, amount)
+        if move[0] >= 0:
+            moved = True
+            _shift(site, flow, room, source, move[0], move[1])
+            if move[2] >= 0:
+                _shift(site, flow, room, move[2], move[3], move[4])
+    return moved

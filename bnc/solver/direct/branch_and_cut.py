@@ -1,0 +1,152 @@
+"""Build a model, and search it or bound it."""
+
+from math import inf
+
+from bnc.solver.direct.audit import auditor
+from bnc.solver.direct.formulation import Formulation, compact, discretized
+from bnc.solver.direct.precision import Tamed, overloads, too_delicate
+from bnc.solver.direct.program import Program
+from bnc.solver.direct.selection import Selection
+from bnc.solver.problem.run import Run
+from bnc.solver.problem.scope import Scope
+from knapsack.kernel import Floats
+from separators.family import Family
+from separators.gate import Gate
+from separators.rows import Rows
+
+_LEAST_EFFICACY = 1e-4
+_MOST_CUTS = {False: 2000, True: 200}
+"""In a round at the root, and in one below it."""
+_MOST_ENTRIES_IN_PROCESS = 8_000
+"""On a larger model, with its cuts, CBC can go for a second without a look at the clock."""
+
+
+def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
+    """The formulation, its program with the rows that go in up front, and the gate for the others."""
+    with run.phase("build"):
+        if selection.formulation == "m":
+            formulation = compact(run.problem, scope)
+        else:
+            formulation = discretized(run.problem, scope, selection.levels)
+        plan = run.options.debug_plan
+        gate = Gate(formulation.model, run.tallies, auditor(formulation, plan) if plan else None)
+    with run.phase("separation"):
+        rows = [gate.members(family) for family in selection.up_front]
+    with run.phase("build"):
+        return formulation, formulation.program.with_rows(rows), gate
+
+
+def lp_bound(run: Run, scope: Scope, selection: Selection) -> float:
+    """The LP's value once no cut is violated."""
+    from bnc.solver.direct.cbc import Cbc
+
+    _, program, gate = build(run, scope, selection)
+    with run.phase("build"):
+        cbc, rows = Cbc(program), len(program.rows)
+    while True:
+        with run.phase("lp"):
+            value, point = cbc.relax()
+        if rows == len(program.rows):
+            run.stats["lp_bound"] = run.unscaled(value)
+        run.stats.update({"columns": len(program.cost), "rows": rows, "root_bound": run.unscaled(value)})
+        if point is None:
+            return value
+        with run.phase("separation"):
+            cuts = Rows.stack(gate.round(selection.on_the_fly, point))
+            cbc.add_rows(cuts)
+        if not len(cuts):
+            return value
+        rows += len(cuts)
+
+
+def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, whole: bool) -> float:
+    """Offer the run the scope's best plan, if it costs at most `target`, and bound the plans not offered.
+
+    The bound is above `target` unless the run stopped first. With `whole`, the scope holds every plan
+    still worth finding, so CBC's bounds are the run's.
+    """
+    # python-mip takes a quarter of a second to load, and most solves never need it.
+    with run.phase("build"):
+        from bnc.solver.direct.cbc import Cbc, Outcome, Separate, Watch
+        from bnc.solver.direct.isolation import search_apart
+
+    if selection.build_seconds > run.seconds_left + 0.5:
+        run.out_of_time = True
+        return -inf
+    formulation, program, gate = build(run, scope, selection)
+    if whole:
+        run.stats.update({"columns": len(program.cost), "rows": len(program.rows)})
+    if run.should_stop():
+        return -inf
+    # CBC's cutoff is strict, and its LPs are less exact than our bounds.
+    cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
+    lazy = whole and run.options.callback == "lazy"
+
+    tamed = Tamed(program, cutoff)
+    program = tamed.program
+
+    def search(separate: Separate, watch: Watch) -> Outcome:
+        return Cbc(program).search(separate, watch, lazy, cutoff, run.flow is not None, run.options.seed)
+
+    hooks = _Hooks(run, gate, selection, target, whole, tamed)
+    while True:
+        with run.phase("cbc"):
+            if len(program.rows.value) > _MOST_ENTRIES_IN_PROCESS:
+                outcome = search_apart(search, hooks.separate, hooks.watch, run.should_stop)
+            else:
+                outcome = search(hooks.separate, hooks.watch)
+        run.stats["nodes"] += outcome.nodes
+        if outcome.point is None or not len(covers := overloads(formulation.model, outcome.point)):
+            break
+        program, run.best_seen = program.with_rows([covers]), run.cost
+    if outcome.point is not None:
+        run.offer(formulation.flow(outcome.point))
+    if not outcome.finished:
+        if not run.stop:
+            raise too_delicate()
+        return hooks.bound
+    if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + tamed.tolerance) + 1e-6:
+        raise too_delicate()
+    # Where the first LP settles the search, CBC never calls back, and a faulty separator would go unseen.
+    own = [each for each in selection.on_the_fly if not isinstance(each, Family)]
+    if own and not hooks.called and (point := Cbc(program).relax()[1]) is not None:
+        gate.round(own, tamed.point(point), most=0)
+    if whole and not outcome.nodes:
+        run.stats["root_bound"] = run.unscaled(run.cost)
+    return inf
+
+
+class _Hooks:
+    """Our side of CBC's two callbacks."""
+
+    def __init__(
+        self, run: Run, gate: Gate, selection: Selection, target: float, whole: bool, tamed: Tamed
+    ) -> None:
+        self._run, self._gate, self._separators = run, gate, selection.on_the_fly
+        self._target, self._whole, self._tamed = target, whole, tamed
+        self.bound, self.called, self._at_root = -inf, False, True
+
+    def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
+        run, point, self.called = self._run, self._tamed.point(point), True
+        with run.phase("separation"):
+            self._at_root &= depth == 0
+            if self._whole and self._at_root:
+                run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
+            if run.stop:
+                return []
+            cuts = self._gate.round(
+                self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0]
+            )
+            return [self._tamed.rows(rows) for rows in cuts]
+
+    def watch(self, found: float, bound: float, nodes: int) -> bool:
+        run = self._run
+        run.note_plan(found)
+        # Only CBC's verdict may close the search, and its bounds carry the error of its LPs.
+        self.bound = max(self.bound, min(bound, self._target, found - 1) - 1e-8 * abs(bound))
+        if self._whole:
+            run.raise_bound(self.bound)
+            if run.stats["lp_bound"] is None and bound > -inf:
+                run.stats["lp_bound"] = run.unscaled(bound)
+                run.charge("lp")
+        return run.should_stop() or bool(run.options.gap and run.within_gap(found))

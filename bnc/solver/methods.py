@@ -1,0 +1,101 @@
+"""The two methods, and the LP bound, on a prepared run. Importing this loads every Numba kernel."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import inf
+from time import perf_counter
+
+import numpy as np
+
+from bnc.errors import InputError
+from bnc.instance import Instance
+from bnc.options import Options
+from bnc.solver.direct.branch_and_cut import branch_and_cut, build, lp_bound
+from bnc.solver.direct.formulation import Formulation
+from bnc.solver.direct.program import Program
+from bnc.solver.direct.selection import Selection, check_families, select
+from bnc.solver.problem.infeasibility import evident_reason, searched_reason
+from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.run import Run
+from bnc.solver.problem.scope import Scope
+from bnc.solver.reduction import reduce
+from bnc.solver.sites.search import site_first
+from bnc.solver.sites.tree import Tree
+from separators.gate import MalformedCutError, Tally, name_of
+
+
+def prepare(instance: Instance, options: Options, as_given: bool = False) -> Run:
+    """With `as_given`, and for a user's separators, quantities are not divided by their common factor."""
+    started = perf_counter()
+    divide = not as_given and options.debug_plan is None and all(isinstance(cut, str) for cut in options.cuts)
+    problem = Problem(instance, divide, [options.start] if options.start else [])
+    check_families(problem, options.cuts, options.formulation)
+    run = Run(problem, options, started)
+    if options.start:
+        run.offer(problem.flow(options.start))
+    return run
+
+
+def search(run: Run) -> str | None:
+    """Search until the run stops. Returns the reason if there is no plan."""
+    problem = run.problem
+    if reason := evident_reason(problem):
+        run.raise_bound(inf)
+        return reason
+    if not len(problem.network.demand):
+        run.offer(np.zeros(0, np.int64))
+        run.raise_bound(inf)
+    else:
+        with _naming_malformed_cuts():
+            (_direct if run.options.direct else site_first)(run)
+    return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
+
+
+def relax(run: Run) -> float:
+    """The LP bound of the whole model."""
+    scope = Scope.whole(run.problem)
+    with _naming_malformed_cuts():
+        return lp_bound(run, scope, _choose(run, scope))
+
+
+def static_model(run: Run) -> tuple[Formulation, Program]:
+    scope = Scope.whole(run.problem)
+    return build(run, scope, _choose(run, scope))[:2]
+
+
+@contextmanager
+def _naming_malformed_cuts() -> Iterator[None]:
+    """The separators know nothing of bnc, so their error becomes ours here."""
+    try:
+        yield
+    except MalformedCutError as error:
+        raise InputError(str(error)) from None
+
+
+def _choose(run: Run, scope: Scope) -> Selection:
+    """The model that the options ask for, noted in the run's statistics."""
+    options = run.options
+    selection = select(
+        run.problem, scope, options.cuts, options.formulation, options.levels, options.callback
+    )
+    levels = selection.levels if selection.formulation == "dm+" else None
+    run.stats.update({"method": "direct", "formulation": selection.formulation, "levels": levels})
+    run.stats["callback"] = options.callback
+    run.tallies = {name_of(each): Tally() for each in (*selection.up_front, *selection.on_the_fly)}
+    return selection
+
+
+def _direct(run: Run) -> None:
+    run.stats["method"] = "direct"
+    scope, reducing = Scope.whole(run.problem), run.options.reduce and run.options.debug_plan is None
+    if not reducing:
+        _choose(run, scope)  # refuses a model too large before any time is spent
+    tree, run.awaiting_cbc = Tree(run), True
+    tree.find_first_plan()
+    if reducing:
+        scope = reduce(tree)
+    else:
+        tree.polish_plan()
+    if not run.should_stop():
+        run.raise_bound(branch_and_cut(run, scope, _choose(run, scope), run.cutoff, whole=True))
+    run.awaiting_cbc = False

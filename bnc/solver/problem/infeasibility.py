@@ -1,0 +1,117 @@
+"""Why an instance has no plan, in the user's ids and numbers."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bnc.instance import Instance
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, link_limits
+from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.transport import stranded
+from knapsack.kernel import Ints
+
+_MOST_IDS = 8
+_MOST_LINKS_FOR_A_CUT = 20_000
+
+
+def evident_reason(problem: Problem) -> str | None:
+    """A reason that takes no search, if there is one."""
+    return next(_reasons(problem), None)
+
+
+def searched_reason(instance: Instance) -> str:
+    rules = [f"max_sites = {instance.max_sites}"] * (instance.max_sites is not None)
+    rules += ["single sourcing"] * instance.single_source
+    return (
+        f"the search proved that no plan meets {' and '.join(rules)}. No simple count shows it: "
+        f"without {'these rules' if len(rules) > 1 else 'that rule'}, the sites could serve all demand"
+    )
+
+
+def _reasons(problem: Problem) -> Iterator[str]:
+    instance, network = problem.instance, problem.network
+    forced, usable = np.flatnonzero(problem.sites == OPEN), problem.sites != CLOSED
+    if len(forced) > problem.max_sites:
+        sites = _named("site", instance.site_ids, forced)
+        yield f"{sites} must be open, but max_sites is {problem.max_sites}"
+
+    largest = np.full(len(instance.demand), -1.0)
+    allowed = usable[instance.link_site]
+    np.maximum.at(largest, instance.link_customer[allowed], instance.capacity[instance.link_site[allowed]])
+    if len(alone := np.flatnonzero((largest < 0) & (instance.demand > 0))):
+        closed = " that may open" * bool(np.isin(instance.link_customer, alone).any())
+        yield f"no site{closed} has a link to {_named('customer', instance.customer_ids, alone)}"
+
+    demand = _amount(instance.demand.sum())
+    if network.capacity.sum() < network.demand.sum():
+        sites = "all sites" if usable.all() else "the sites that are not closed"
+        capacity = _amount(instance.capacity @ usable)
+        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}"
+
+    if instance.single_source and len(unfit := problem.customers[np.diff(network.link_start) == 0]):
+        j, more = unfit[0], f"; the same holds for {_named('customer', instance.customer_ids, unfit[1:])}"
+        yield (
+            f"under single sourcing, customer {instance.customer_ids[j]!r} needs "
+            f"{_amount(instance.demand[j])} from one site, but the largest that reaches it "
+            f"has a capacity of {_amount(largest[j])}{more * (len(unfit) > 1)}"
+        )
+
+    if len(group := _bottleneck(problem)):
+        reach = np.unique(network.site[np.isin(network.customer, group)])
+        customers = problem.customers[group]
+        able = "can take one of those demands whole" if instance.single_source else "reach there"
+        which = f" ({_named('site', instance.site_ids, reach)})" if len(reach) else ""
+        yield (
+            f"the demand of {_named('customer', instance.customer_ids, customers)} is "
+            f"{_amount(instance.demand[customers].sum())}, but the sites that {able} "
+            f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}"
+        )
+
+    free = np.flatnonzero(problem.sites == FREE)
+    order = np.concatenate([forced, free[np.argsort(-network.capacity[free], kind="stable")]])
+    if network.capacity[order[: problem.max_sites]].sum() < network.demand.sum():
+        fewest = np.searchsorted(np.cumsum(network.capacity[order]), network.demand.sum()) + 1
+        yield (
+            f"max_sites is {problem.max_sites}, which allows a capacity of at most "
+            f"{_amount(instance.capacity[order[: problem.max_sites]].sum())}"
+            f"{' with the sites forced open' * (len(forced) > 0)}, but total demand is {demand}; "
+            f"it takes at least {fewest} site{'s' * int(fewest > 1)}"
+        )
+
+
+def _bottleneck(problem: Problem) -> Ints:
+    """Customers whose demand exceeds the capacity of all the sites that reach them, if any."""
+    network = problem.network
+    group = np.flatnonzero(stranded(network, link_limits(network)))
+    if not len(group) or len(network.site) > _MOST_LINKS_FOR_A_CUT:
+        return group
+    import networkx as nx
+
+    # The minimum cut has the greatest shortfall; each of its components is a reason by itself.
+    graph = nx.DiGraph()
+    graph.add_edges_from(
+        ("source", ("site", i), {"capacity": q}) for i, q in enumerate(network.capacity.tolist())
+    )
+    graph.add_edges_from(
+        (("customer", j), "sink", {"capacity": d}) for j, d in enumerate(network.demand.tolist())
+    )
+    links = zip(network.site.tolist(), network.customer.tolist(), strict=True)
+    graph.add_edges_from((("site", i), ("customer", j)) for i, j in links)
+    short = nx.minimum_cut(graph, "source", "sink")[1][1] - {"sink"}
+    parts = nx.weakly_connected_components(graph.subgraph(short))
+    return np.array(
+        min(
+            (sorted(j for kind, j in part if kind == "customer") for part in parts),
+            key=lambda js: (len(js), js),
+        )
+    )
+
+
+def _named(kind: str, ids: Sequence[str], positions: Ints) -> str:
+    listed = ", ".join(repr(ids[k]) for k in positions[:_MOST_IDS])
+    more = f" and {len(positions) - _MOST_IDS} more" if len(positions) > _MOST_IDS else ""
+    return f"{kind}{'s' * (len(positions) > 1)} {listed}{more}"
+
+
+def _amount(quantity: float) -> str:
+    return f"{quantity:.15g}"

@@ -1,0 +1,168 @@
+"""The state of one solve: its clock, best plan, bound and statistics."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from math import ceil, inf
+from time import perf_counter
+
+from bnc.options import Options
+from bnc.result import Progress, Stats, Stop, relative_gap
+from bnc.solver.problem.problem import TOLERANCE, Problem
+from knapsack.kernel import Ints
+from separators.gate import Tally
+
+_REPORT_SECONDS = 0.1
+
+
+class Run:
+    """Costs here are the problem's scaled ones; `stats` and progress reports carry the user's."""
+
+    def __init__(self, problem: Problem, options: Options, started: float) -> None:
+        self.problem, self.options, self._started = problem, options, started
+        self.flow: Ints | None = None
+        self.cost = inf
+        self.best_seen = inf
+        """`cost`, or less while CBC holds a better plan, which it hands over only when it stops."""
+        self.bound = 0.0
+        self.cutoff = problem.ceiling()
+        """Only a plan that costs at most this is still worth finding."""
+        self.interrupted = self.out_of_time = False
+        self.awaiting_cbc = False
+        """The direct method is there to run the model asked for, so no other bound may end it."""
+        self.tallies: dict[str, Tally] = {}
+        self.stats = Stats(
+            method=None,
+            formulation=None,
+            levels=None,
+            callback=None,
+            cores={},
+            nodes=0,
+            columns=None,
+            rows=None,
+            lp_bound=None,
+            root_bound=None,
+            cuts={},
+            phases={"alpha": self.seconds},
+            compile_seconds=0.0,
+            history=[],
+        )
+        self._phases, self._phase_since, self._reported = ["other"], perf_counter(), -inf
+        self._latest_phase = "alpha"
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return inf if self.options.time_limit is None else self.options.time_limit - self.seconds
+
+    @property
+    def stop(self) -> Stop | None:
+        """Why the search should end now, if it should."""
+        if self.bound > self.cutoff and not self.awaiting_cbc:
+            return "proved"
+        if self.interrupted:
+            return "interrupt"
+        if self.options.gap and self.within_gap(self.cost):
+            return "gap"
+        return "time_limit" if self.out_of_time or self.seconds_left <= 0 else None
+
+    def within_gap(self, cost: float) -> bool:
+        return cost < inf and (relative_gap(cost, self.bound) or 0) <= self.options.gap
+
+    def should_stop(self) -> bool:
+        """Searches ask this often, which also keeps progress reports coming."""
+        self.report()
+        return self.stop is not None
+
+    def offer(self, flow: Ints | None) -> bool:
+        """Keep these flows if they are feasible and the best so far."""
+        if flow is None or not self.problem.feasible(flow) or (cost := self.problem.cost(flow)) >= self.cost:
+            return False
+        self.flow, self.cost = flow.copy(), cost
+        self.cutoff = cost - max(0.99 * self.problem.step, TOLERANCE * max(cost, 1.0))
+        self.note_plan(cost)
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        """Note that no plan within the cutoff costs less than `bound`."""
+        if bound > self.cutoff:
+            bound = inf
+        elif step := self.problem.step:
+            bound = max(self.bound, ceil(max(bound, 0) * (1 - 1e-12) / step - 0.01) * step)
+        if bound > self.bound:
+            self.bound = bound
+            self._record(new_plan=False)
+
+    def unscaled(self, cost: float) -> float | None:
+        return float(f"{cost / self.problem.scale:.15g}") if abs(cost) < inf else None
+
+    @property
+    def user_bound(self) -> float | None:
+        return self.unscaled(min(self.bound, self.cost))
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Charge the time inside to a phase, less that of phases within it."""
+        self.charge()
+        self._phases.append(name)
+        self._latest_phase = name
+        try:
+            yield
+        finally:
+            self.charge()
+            self._phases.pop()
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Ctrl-C sets a flag that every search polls, since CBC would swallow the exception."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or previous in (None, signal.SIG_IGN):
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def report(self, phase: str | None = None) -> None:
+        """Tell `progress` how things stand, unless it has just heard."""
+        if self.options.progress and (phase or self.seconds >= self._reported + _REPORT_SECONDS):
+            self._reported = self.seconds
+            phase = phase or (self._phases[-1] if len(self._phases) > 1 else self._latest_phase)
+            now = Progress(self._reported, phase, self.unscaled(self.best_seen), self.user_bound)
+            try:
+                self.options.progress(now)
+            except KeyboardInterrupt:
+                self.interrupted = True
+
+    def note_plan(self, cost: float) -> None:
+        if cost < self.best_seen:
+            self.best_seen = cost
+            self._record(new_plan=True)
+
+    def final_stats(self) -> Stats:
+        self.charge()
+        self.stats["cuts"] = {name: asdict(tally) for name, tally in self.tallies.items()}  # type: ignore[misc]
+        return self.stats
+
+    def charge(self, phase: str | None = None) -> None:
+        """Book the time since the last booking to the current phase, or to the one named."""
+        now, phases, phase = perf_counter(), self.stats["phases"], phase or self._phases[-1]
+        phases[phase] = phases.get(phase, 0.0) + now - self._phase_since
+        self._phase_since = now
+
+    def _record(self, new_plan: bool) -> None:
+        history, best, bound = self.stats["history"], self.unscaled(self.best_seen), self.user_bound
+        if bound is None:
+            return
+        # Bounds move at every node: keep one for each 3 % of the time gone by.
+        crowded = len(history) > 1 and history[-2][1] == best and self.seconds < 1.03 * history[-2][0]
+        if crowded and not new_plan:
+            history.pop()
+        history.append((self.seconds, best, bound))

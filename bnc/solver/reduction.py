@@ -1,0 +1,109 @@
+"""`reduce`: find a good plan, then drop the sites and flows that no plan as good can have.
+
+The search over sites lists the site sets whose bound does not exceed the plan's cost, and the model keeps
+the union of their cores. The plan itself stays in it, so the proof is always left to branch and cut.
+"""
+
+import numpy as np
+
+from bnc.solver.cores.pricing import Priced
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, link_limits, owners, starts
+from bnc.solver.problem.problem import TOLERANCE, Problem
+from bnc.solver.problem.run import Run
+from bnc.solver.problem.scope import Scope
+from bnc.solver.sites.branching import Node
+from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.tree import Tree
+from knapsack.customer import Levels
+from knapsack.kernel import Ints
+
+_MOST_NODES = 3000
+_MOST_SITE_SETS = 300
+_EFFORT = 25
+"""How wide the load DP may get while it looks for a plan, in multiples of its least width."""
+
+
+def reduce(tree: Tree) -> Scope:
+    run = tree.run
+    with run.phase("reduce"):
+        nodes = _survivors(tree)
+        if run.flow is None or run.should_stop():
+            return Scope.whole(run.problem)
+        target = _target(run)
+        scopes = [
+            _scope(tree, node, target) for node in nodes if node.bound <= target and not run.should_stop()
+        ]
+        if run.should_stop() or not any(scopes):
+            return Scope.whole(run.problem)
+        return _union(run.problem, [scope for scope in scopes if scope])
+
+
+def _target(run: Run) -> float:
+    return run.cutoff if run.flow is None else run.cost + TOLERANCE * max(run.cost, 1.0)
+
+
+def _survivors(tree: Tree) -> list[Node]:
+    """Nodes, least bound first, that hold every plan as good as the run's. Improves that plan on the way."""
+    run, nodes = tree.run, [tree.root]
+    site_sets: list[Node] = []
+    for _ in range(_MOST_NODES):
+        nodes.sort(key=lambda node: -node.bound)
+        if not nodes or len(site_sets) >= _MOST_SITE_SETS or run.should_stop():
+            break
+        node = nodes.pop()
+        if node.bound > _target(run) or np.count_nonzero(node.sites == OPEN) > run.problem.max_sites:
+            continue
+        if FREE in node.sites:
+            children, proof = tree.branching.children(node, _target(run))
+            nodes += children
+            if proof:
+                tree.try_sites(proof.chosen)
+        else:
+            node.leaf = tree.leaves.at(node.sites)
+            node.bound = max(node.bound, node.leaf.base)
+            site_sets.append(node)
+            tree.leaves.dive(node.leaf)
+        run.raise_bound(min([run.cutoff, *(each.bound for each in nodes + site_sets)]))
+    site_sets.sort(key=lambda node: node.bound)
+    for node in site_sets:
+        tree.leaves.dive(tree.leaves.at(node.sites), _EFFORT)
+    nodes = [node for node in nodes if node.bound <= _target(run)]
+    return [*site_sets, _merged(tree, nodes)] if nodes else site_sets
+
+
+def _merged(tree: Tree, nodes: list[Node]) -> Node:
+    """One node that holds all of these, with what they agree on."""
+    sites = _agreed([node.sites for node in nodes])
+    return Node(min(node.bound for node in nodes), sites, tree.root.pay)
+
+
+def _agreed(decisions: list[Ints]) -> Ints:
+    return np.where((np.array(decisions) == decisions[0]).all(axis=0), decisions[0], FREE)
+
+
+def _scope(tree: Tree, node: Node, target: float) -> Scope | None:
+    relaxation, network = tree.relaxation, tree.run.problem.network
+    if node.leaf:
+        return tree.leaves.scope(node.leaf, target)
+    price = appraise(relaxation.classic, node.sites, node.pay)[1]
+    if not relaxation.tabulated:
+        return Scope(node.sites, link_limits(network) * (node.sites[network.site] != CLOSED), price)
+    priced = Priced(network, node.sites, price, relaxation.link_prices(node.sites, node.pay, price))
+    return Scope.of_levels(node.sites, priced.within(target), price)
+
+
+def _union(problem: Problem, scopes: list[Scope]) -> Scope:
+    """With the site prices of the first."""
+    sites, price = _agreed([scope.sites for scope in scopes]), scopes[0].site_price
+    parts = [scope.levels for scope in scopes if scope.levels]
+    if not parts:
+        return Scope(sites, np.max([scope.limits for scope in scopes], axis=0), price)
+    link = np.concatenate([owners(part.level_start) for part in parts])
+    quantity = np.concatenate([part.quantity for part in parts])
+    cost = np.concatenate([part.cost for part in parts])
+    first = np.unique(link + 1j * quantity, return_index=True)[1]
+    network = problem.network
+    start = starts(np.bincount(link[first], minlength=len(network.site)))
+    return Scope.of_levels(
+        sites, Levels(network.demand, network.link_start, start, quantity[first], cost[first]), price
+    )

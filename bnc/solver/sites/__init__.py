@@ -1,0 +1,1 @@
+"""The search over sites, with its bound and its heuristics."""

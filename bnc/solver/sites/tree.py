@@ -1,0 +1,148 @@
+"""Best-first search over the open sites, with site heuristics on the way."""
+
+from __future__ import annotations
+
+import heapq
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from bnc.solver.cores.leaf import Leaf, Leaves
+from bnc.solver.problem.network import FREE, OPEN
+from bnc.solver.problem.run import Run
+from bnc.solver.sites import moves
+from bnc.solver.sites.branching import Branching, Node
+from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.relaxation import Relaxation, Routing
+from knapsack.kernel import Flags
+
+_PROMISING = 2e-4
+"""A site set this close to the best one, in the classic problem, is worth a local search."""
+_FIRST_CREDIT = 4e6
+"""In links routed."""
+_POLISHING_NODES = 20
+
+
+class Tree:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        with run.phase("sites"):
+            self.relaxation = Relaxation(run.problem)
+            self.branching = Branching(run, self.relaxation)
+            self.root, self._root_proof = self.branching.root()
+        self.leaves = Leaves(run, self.relaxation, np.random.default_rng(run.options.seed))
+        self.best_leaf: Leaf | None = None
+        self._queue: list[tuple[float, int, Node]] = []
+        self._arrival = count()
+        self._tried: set[bytes] = set()
+        self._best_routing = inf
+        self._credit = min(200.0, _FIRST_CREDIT / len(self.relaxation.rate))
+        """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
+        self._unfinished: tuple[Flags, Routing] | None = None
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    @property
+    def bound(self) -> float:
+        return self._queue[0][0] if self._queue else inf
+
+    def push(self, node: Node) -> None:
+        if (
+            node.bound <= self.run.cutoff
+            and np.count_nonzero(node.sites == OPEN) <= self.run.problem.max_sites
+        ):
+            heapq.heappush(self._queue, (node.bound, -next(self._arrival), node))
+
+    def pop(self) -> Node:
+        return heapq.heappop(self._queue)[2]
+
+    def drain(self) -> list[Node]:
+        return [self.pop() for _ in range(len(self))]
+
+    def find_first_plan(self) -> None:
+        """Complete the root's site set, improve it by local search, and route and repair its flows."""
+        run, root = self.run, self.root
+        run.raise_bound(min(root.bound, run.cutoff))
+        if root.bound <= run.cutoff:
+            with run.phase("heuristics"):
+                value = appraise(self.relaxation.classic, root.sites, root.pay)[0]
+                found = moves.complete(
+                    self.relaxation, root.sites, self._root_proof.chosen, value, run.should_stop
+                )
+                if found:
+                    self._follow(*found)
+
+    def polish_plan(self) -> None:
+        """Look for a better plan in the first few nodes. The queue and the run's bound stay as they are."""
+        run, nodes = self.run, [self.root]
+        with run.phase("heuristics"):
+            for _ in range(_POLISHING_NODES):
+                if not nodes or run.should_stop():
+                    break
+                node = nodes.pop(int(np.argmin([node.bound for node in nodes])))
+                proof = None
+                if FREE in node.sites:
+                    children, proof = self.branching.children(node, run.cutoff)
+                    nodes += children
+                self.try_sites(proof.chosen if proof else node.sites == OPEN)
+
+    def step(self) -> None:
+        """Work on the node with the least bound."""
+        run, node = self.run, self.pop()
+        if node.bound > run.cutoff:
+            self._queue.clear()
+        elif FREE not in node.sites:
+            with run.phase("cores"):
+                node.leaf = node.leaf or self.leaves.at(node.sites)
+            if node.leaf.bound <= node.bound:
+                self.leaves.advance(node.leaf)
+            node.bound = max(node.bound, node.leaf.bound)
+            self.push(node)
+        else:
+            run.stats["nodes"] += 1
+            with run.phase("sites"):
+                children, proof = self.branching.children(node, run.cutoff)
+            if node is self.root:
+                run.stats["root_bound"] = run.unscaled(max(node.bound, proof.bound) if proof else run.cost)
+            for child in children:
+                self.push(child)
+            if proof:
+                with run.phase("heuristics"):
+                    self.try_sites(proof.chosen)
+
+    def try_sites(self, is_open: Flags) -> None:
+        """Look at a node's favourite site set: every one at first, then fewer."""
+        self._credit += 0.7
+        key = np.packbits(is_open).tobytes()
+        if self._unfinished and self._credit >= 20:
+            self._follow(*self._unfinished)
+        elif key not in self._tried and is_open.sum() <= self.run.problem.max_sites:
+            self._tried.add(key)
+            tried = len(self._tried)
+            if (tried <= 30 or tried % 4 == 0) and (routing := self.relaxation.route(is_open)):
+                promising = routing.cost < self._best_routing * (1 + _PROMISING)
+                if promising or (tried % 16 == 0 and self._credit >= 60):
+                    self._follow(is_open, routing)
+        if self.best_leaf:
+            self.leaves.dive(self.best_leaf)
+
+    def _follow(self, is_open: Flags, routing: Routing) -> None:
+        run = self.run
+        run.offer(routing.flow)
+        if run.flow is not None and run.should_stop():
+            return
+        is_open, routing, finished = moves.improve(
+            self.relaxation, self.root.sites, is_open, routing, self._spend
+        )
+        if routing.cost <= self._best_routing:
+            self._unfinished = None if finished else (is_open, routing)
+        if routing.cost < self._best_routing or run.flow is None:
+            self._best_routing = min(self._best_routing, routing.cost)
+            self.best_leaf = self.leaves.at(is_open.astype(np.int64), routing)
+            self.leaves.repair(self.best_leaf, routing)
+
+    def _spend(self) -> bool:
+        self._credit = max(self._credit - 1, -1)
+        return self._credit < 0 or self.run.should_stop()

@@ -1,0 +1,138 @@
+"""Every way to solve, against brute force and against each other."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import bnc
+from bnc.solver import reduction
+from bnc.solver.cores import leaf
+from bnc.solver.sites.tree import Tree
+from tests import oracle
+
+WAYS = {
+    "auto": {},
+    "dp cores": {"core": "dp"},
+    "cbc cores": {"core": "cbc"},
+    "reduced dm+": {"formulation": "dm+"},
+    "reduced m": {"formulation": "m"},
+    "dm+": {"formulation": "dm+", "cuts": "all", "reduce": False},
+    "m": {"formulation": "m", "cuts": "all", "reduce": False},
+    "lazy": {"cuts": "paper", "callback": "lazy", "reduce": False},
+    "static to capacity": {"cuts": "paper", "callback": "static", "levels": "capacity", "reduce": False},
+}
+
+
+@pytest.fixture
+def without_heuristics(monkeypatch):
+    """On small instances the first plan is often optimal, which would hide a bound that cuts off too much."""
+    monkeypatch.setattr(Tree, "find_first_plan", lambda tree: None)
+    monkeypatch.setattr(Tree, "try_sites", lambda tree, is_open: None)
+    monkeypatch.setattr(leaf.Leaves, "repair", lambda *_: None)
+
+
+@settings(max_examples=150)
+@given(oracle.instances())
+def test_every_way_finds_the_optimum(instance):
+    expected = oracle.optimum(instance)
+    for options in WAYS.values():
+        oracle.assert_solved(bnc.solve(instance, **options), expected)
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_the_searches_find_it_unaided_on_tight_instances(seed, without_heuristics):
+    instance = oracle.seeded_instance(seed)
+    expected = oracle.optimum(instance)
+    for options in WAYS.values():
+        oracle.assert_solved(bnc.solve(instance, **options), expected)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
+    instance = oracle.seeded_instance(seed, sites=6, customers=12, most_demand=12)
+    expected = bnc.solve(instance, formulation="m", reduce=False).objective
+    monkeypatch.setattr(leaf, "_NARROW", 2)  # so that the load DP overflows and widens
+    monkeypatch.setattr(leaf, "_LONG_SEARCH", 10 if seed % 3 else 10**6)
+    monkeypatch.setattr(reduction, "_MOST_NODES", 3000 if seed % 2 else 2)
+    for way in ("dp cores", "cbc cores", "reduced dm+"):
+        oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_path_for_large_demands_finds_the_optimum(seed, monkeypatch, without_heuristics):
+    monkeypatch.setattr("bnc.solver.sites.relaxation._MOST_DP_STEPS", 0)
+    if seed % 4 > 1:
+        monkeypatch.setattr("bnc.solver.problem.problem._MOST_ALPHA_CELLS", 0)
+    instance = oracle.seeded_instance(seed, sites=3, customers=4, most_demand=14)
+    expected = oracle.optimum(instance)
+    for options in ({}, {"formulation": "m"}):
+        oracle.assert_solved(bnc.solve(instance, **options), expected)
+
+
+def test_a_stalled_load_dp_hands_over_to_cbc(monkeypatch):
+    instance = bnc.generate("tight", 8, 25, 2, seed=2)
+    expected = bnc.solve(instance).objective
+    monkeypatch.setattr(leaf, "_NARROW", 1)
+    monkeypatch.setitem(leaf._STALLS_AT, "auto", 1)
+    result = bnc.solve(instance)
+    oracle.assert_solved(result, expected)
+    assert set(result.stats["cores"]) == {"dp", "cbc"}
+
+
+@pytest.mark.parametrize("way", ["auto", "cbc cores", "reduced dm+", "m"])
+@pytest.mark.parametrize("factor", [1e-5, 1e6, np.pi * 1e-9, np.pi * 1e9])
+def test_the_scale_of_costs_does_not_matter(way, factor):
+    instance = bnc.generate("planner", 5, 12, 2, seed=1)
+    scaled = instance.replace(
+        fixed_cost=instance.fixed_cost * factor,
+        unit_cost=instance.unit_cost * factor,
+        modules=[(m.capacity, m.cost * factor, m.cost_per_distance * factor) for m in instance.modules],
+    )
+    oracle.assert_solved(bnc.solve(scaled, **WAYS[way]), bnc.solve(instance).objective * factor)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_awkward_numbers(way, tiny):
+    for changes, expected in [
+        ({"capacity": 1e9}, 500 + 300 + 36 + 140),
+        ({"capacity": [40, 0], "fixed_cost": [900, 0]}, 1431),
+        ({"demand": 0}, 0),
+        ({"demand": 0, "status": {"s2": "open"}}, 500),
+        ({"demand": [0, 7]}, 500 + 100 + 140),
+        ({"modules": [(10**9, 100)]}, 1331),
+        ({"unit_cost": [14, 1e15, 9, 1e15], "fixed_cost": [900, 1e17]}, 1431),
+        (
+            {"capacity": [20, 7.5], "demand": [6, 3.5], "modules": [(4, 100)], "unit": 0.5},
+            900 + 300 + 84 + 31.5,
+        ),
+    ]:
+        oracle.assert_solved(bnc.solve(tiny.replace(**changes), **WAYS[way]), expected)
+    alone = bnc.Instance.from_arrays([5], [3], [5], [[2]], [(2, 1)])
+    oracle.assert_solved(bnc.solve(alone, **WAYS[way]), 16)
+
+
+def test_a_common_factor_keeps_huge_demands_small(tiny):
+    big = tiny.replace(
+        capacity=tiny.capacity * 10**7,
+        demand=tiny.demand * 10**7,
+        modules=[(8 * 10**7, 100)],
+        unit_cost=tiny.unit_cost / 10**7,
+    )
+    result = bnc.solve(big, formulation="dm+", reduce=False)
+    oracle.assert_solved(result, 1431)
+    assert [link.flow for link in result.plan.links] == [12 * 10**7, 7 * 10**7]
+
+
+@pytest.mark.parametrize("single_source", [False, True])
+def test_huge_demands_without_a_common_factor(single_source):
+    instance = bnc.Instance.from_arrays(
+        [1_500_001, 1_500_001],
+        10,
+        [1_000_003, 700_001],
+        [[1, 1], [2, 3]],
+        [(500_000, 1e6)],
+        single_source=single_source,
+    )
+    # Split: the first customer moves the overload of 200,003 to the second site, with three modules in all.
+    expected = 20 + 5e6 + 1_700_004 + (1_000_003 if single_source else 200_003)
+    oracle.assert_solved(bnc.solve(instance), expected)
