@@ -2,14 +2,15 @@
 
 CHOICES = {
     "method": ("auto", "direct", "site-first"),
-    "core": ("auto", "dp", "cbc"),
+    "core": ("auto", "dp", "patterns", "cbc"),
     "formulation": ("auto", "dm+", "m"),
-    "levels": ("demand", "capacity"),
+    "levels": ("auto", "demand", "capacity", "steps"),
     "callback": ("cuts", "lazy", "static"),
 }
 PRESETS = ("auto", "none", "paper", "all")
 FAMILIES = ("floor", "ceil", "site-count", "flow-link", "module", "use-link", "cost")
 PAPER_NUMBERS = dict(zip(("21", "22", "23", "24", "25"), FAMILIES, strict=False))
-SHAPES = ("paper", "small", "large", "heavy", "bulk", "planner", "cable", "flat", "tight", "split")
+SQUARE_SHAPES = ("paper", "small", "large", "heavy", "bulk", "planner", "cable", "flat", "tight", "split")
+SHAPES = (*SQUARE_SHAPES, "pallets", "kilos", "onestop", "yearly", "lines", "standing", "towns", "median")
 FORMATS = ("json", "orlib", "holmberg", "klose", "csv", "xlsx")
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344}

@@ -6,7 +6,7 @@ import numpy as np
 
 from bnc.instance import Instance
 from bnc.plan import Link
-from knapsack.modules import cover_counts
+from knapsack.modules import cover_counts, tariff
 
 
 def cheapest_modules(instance: Instance, link: Link) -> Link:
@@ -14,11 +14,11 @@ def cheapest_modules(instance: Instance, link: Link) -> Link:
     k = instance.find_link(link.site, link.customer)
     if k is None:
         return link
-    sizes = np.array([round(module.capacity / instance.unit) for module in instance.modules])
+    sizes = np.array([round(module.capacity / instance.unit) for module in instance.modules], np.int64)
     steps = np.array([min(round(link.flow / instance.unit), 2**60)])
-    counts = cover_counts(
-        sizes, np.array([instance.module_prices(k)]), np.zeros((1, 1)), np.zeros(1, np.int64), steps
-    )[0]
+    counts = cover_counts(tariff(sizes, np.array([instance.module_prices(k)])), np.zeros(1, np.int64), steps)[
+        0
+    ]
     return replace(
         link, modules={m.id: n for m, n in zip(instance.modules, counts.tolist(), strict=True) if n}
     )

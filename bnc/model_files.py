@@ -25,7 +25,7 @@ def write_model(
     cuts: Cuts = "auto",
     *,
     formulation: str = "auto",
-    levels: str = "demand",
+    levels: str = "auto",
 ) -> None:
     """Write the unreduced model, with all rows of the chosen families, as .mps or .lp."""
     path, options = Path(path), Options(cuts=cuts, formulation=formulation, levels=levels, callback="static")

@@ -26,7 +26,7 @@ class Options:
     method: str = "auto"
     core: str = "auto"
     formulation: str = "auto"
-    levels: str = "demand"
+    levels: str = "auto"
     callback: str = "cuts"
     reduce: bool = True
     time_limit: float | None = None
@@ -52,6 +52,11 @@ class Options:
         self._require("progress", self.progress is None or callable(self.progress), "a callable")
         for name in ("start", "debug_plan"):
             self._require(name, isinstance(getattr(self, name), Plan | None), "a Plan, such as result.plan")
+        if self.levels == "steps" and not all(isinstance(cut, str) for cut in self.cuts):
+            raise InputError(
+                "levels is 'steps', but your own separator needs columns that ship exactly their flow; "
+                "take 'demand', or formulation 'm'"
+            )
         if self.method == "site-first" and self.debug_plan is not None:
             raise InputError("debug_plan checks the cuts of the direct method, not of site-first")
 
@@ -60,8 +65,8 @@ class Options:
         """Whoever shapes the model gets a branch-and-cut run on it."""
         if self.method != "auto":
             return self.method == "direct"
-        shape = (self.cuts, self.formulation, self.levels, self.callback, self.debug_plan)
-        return shape != (("auto",), "auto", "demand", "cuts", None)
+        shape = (self.cuts, self.formulation, self.callback, self.debug_plan)
+        return shape != (("auto",), "auto", "cuts", None) or self.levels not in ("auto", "demand")
 
     def _require(self, name: str, holds: bool, rule: str) -> None:
         if not holds:

@@ -38,7 +38,7 @@ class Stats(TypedDict):
     levels: str | None
     callback: str | None
     cores: dict[str, int]
-    """How often site-first ran each way to solve a core: `dp`, `cbc`, or `flow` without modules."""
+    """How often site-first ran each way to solve a core: `dp`, `patterns`, `cbc`, or `flow` without modules."""
     nodes: int
     columns: int | None
     rows: int | None
@@ -52,6 +52,8 @@ class Stats(TypedDict):
     """Loading or compiling the Numba kernels, which `seconds` leaves out."""
     history: list[tuple[float, float | None, float]]
     """Seconds, best plan and bound, when one of them moved."""
+    finished_by: str | None
+    """`site-first`, where it took over from the direct method because the numbers were beyond CBC."""
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -26,7 +26,7 @@ def solve(
     method: str = "auto",
     core: str = "auto",
     formulation: str = "auto",
-    levels: str = "demand",
+    levels: str = "auto",
     callback: str = "cuts",
     reduce: bool = True,
     time_limit: float | None = None,
@@ -60,7 +60,7 @@ def bound(
     cuts: Cuts = "auto",
     *,
     formulation: str = "auto",
-    levels: str = "demand",
+    levels: str = "auto",
     callback: str = "cuts",
     debug_plan: Plan | None = None,
 ) -> Bound:

@@ -4,7 +4,7 @@ import numpy as np
 
 from knapsack.kernel import Flags, Floats, Ints, helper
 
-_MOST_STEPS = 3000
+_MOST_STEPS, _MOST_WORK = 3000, 1_000_000
 
 
 @helper
@@ -28,7 +28,7 @@ def cheapest_cover(value: Floats, capacity: Ints, candidates: Ints, need: int, c
     items, need = candidates[free:], -(-need // divisor) * divisor
     path, depth, at = np.empty(len(items), np.int64), 0, 0
     best, paid, relaxed = np.inf, 0.0, -1.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(min(_MOST_STEPS, _MOST_WORK // len(items) + 1)):
         bound, left, last = paid, need, at
         while last < len(items) and capacity[items[last]] < left:
             bound, left, last = bound + value[items[last]], left - capacity[items[last]], last + 1

@@ -14,6 +14,18 @@ Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
 Indices = Annotated[NDArray[np.int32], types.int32[::1]]
 IntTable = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 FloatTable = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+FloatCube = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+
+Poll = Callable[[float], bool]
+"""Told between two calls of a kernel about how many nanoseconds of work were done, it says whether to stop.
+
+The work is counted, not timed, so that what is decided by it is the same in every run.
+"""
+
+
+class HaltedError(Exception):
+    """A `Poll` said stop in the middle of a step, which therefore says nothing, not even "infeasible"."""
+
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -36,11 +48,13 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, _njit(error_model="numpy", no_cpython_wrapper=True)(function))
 
 
-def vectorized(function: _Function) -> _Function:
-    """A helper for inner loops, without reference counts and free to reorder arithmetic for SIMD.
+def inner(function: _Function) -> _Function:
+    """A helper without reference counts, which are dear to run and to compile. It may make no array."""
+    return cast(_Function, _njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
 
-    It may neither make or return an array, nor see an infinity or a NaN.
-    """
+
+def vectorized(function: _Function) -> _Function:
+    """An `inner` helper that is free to reorder arithmetic for SIMD. It may see no infinity and no NaN."""
     compiler = _njit(error_model="numpy", no_cpython_wrapper=True, fastmath=True, _nrt=False)
     return cast(_Function, compiler(function))
 

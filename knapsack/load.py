@@ -5,16 +5,16 @@ cost that reaches it plus every row's cost to go, which bounds any solution thro
 A layer keeps at most `width` states, so the same search is a heuristic and, if none was dropped, a proof.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Floats, Indices, Ints, IntTable, helper, kernel, vectorized
+from knapsack.kernel import Floats, Indices, Ints, IntTable, Poll, helper, kernel, vectorized
 from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
 _MOST_STATES = 150_000_000  # over all layers, at four bytes each
+_NANOSECONDS_A_LAYER, _NANOSECONDS_A_MOVE = 10_000, 15
 _MIX = -7046029254386353131  # 2^64 over the golden ratio, as a signed integer
 
 
@@ -25,7 +25,7 @@ class Search(NamedTuple):
     """The least excess over the trellis's bound of what was dropped for width, memory or time."""
 
 
-def search(trellis: Trellis, room: float, width: int, give_up: float, stop: Callable[[], bool]) -> Search:
+def search(trellis: Trellis, room: float, width: int, give_up: float, poll: Poll) -> Search:
     """The cheapest solution at most `room` above the bound. `evaluate` must have filled the tables.
 
     The search ends early once it has dropped a state with an excess below `give_up`.
@@ -37,12 +37,15 @@ def search(trellis: Trellis, room: float, width: int, give_up: float, stop: Call
     keys, values = np.zeros((1, word.max() + 1), np.int64), np.zeros(1)
     width = min(width, _MOST_MOVES // int(np.diff(trellis.start).max()))
     trail: list[Indices] = []
-    unexplored, states, polled, layers = np.inf, 0, 0, len(trellis.ends)
+    unexplored, states, work, layers = np.inf, 0, 0, len(trellis.ends)
     for v in range(layers):
-        if states - polled > 20_000 or unexplored < give_up:
-            polled = states
-            if unexplored < give_up or stop():
+        work += _NANOSECONDS_A_LAYER + _NANOSECONDS_A_MOVE * len(values) * int(
+            trellis.start[v + 1] - trellis.start[v]
+        )
+        if work > 1e6 or unexplored < give_up or v + 1 == layers:
+            if (poll(work) and v + 1 < layers) or unexplored < give_up:
                 return Search(None, min(unexplored, values.min()))
+            work = 0
         allowed = max(1, min(width, (_MOST_STATES - states) * 4 // (layers - v + 3)))
         keys, values, came, dropped = _expand(trellis, v, word, shift, bits, keys, values, room, allowed)
         unexplored, states = min(unexplored, dropped), states + len(values)

@@ -1,116 +1,174 @@
 """α and μ, (14) to (16): the cheapest modules whose capacities add up to at least q.
 
 α(0) = 0,   α(q) = min over l of  price_l + α(max(0, q − capacity_l))
+
+That recursion fills a short table. Any other quantity is found by a search whose length does not grow with it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Floats, FloatTable, Ints, IntTable, helper, kernel
+from knapsack.kernel import Floats, FloatTable, Ints, IntTable, helper, inner, kernel
+
+_LONGEST_TABLE = 1024
+"""Rounding errors add up along a table, and on a longer one a search is about as quick as a cache miss."""
+_MOST_CELLS = 2_000_000
+_SAME = 1 + 1e-12
+"""Sums of the same prices in another order differ by less than this factor."""
+
+
+class Tariff(NamedTuple):
+    """The module types, and the price lists that links can have."""
+
+    size: Ints
+    prices: FloatTable
+    alpha: FloatTable
+    """By price list, α of the smallest quantities. It only saves time, and may end anywhere."""
+
+
+def tariff(size: Ints, prices: FloatTable, largest: int = 0) -> Tariff:
+    """With a table for the quantities up to `largest`, as far as that pays."""
+    top = min(largest, _LONGEST_TABLE, _MOST_CELLS // len(prices)) if len(size) else 0
+    return Tariff(size, prices, _tabulate(size, prices, top))
 
 
 @kernel
-def cover_costs(capacity: Ints, prices: FloatTable, top: int) -> FloatTable:
-    """α[s, q] for each set s of prices and q = 0..top. Zero where there are no module types."""
+def _tabulate(size: Ints, prices: FloatTable, top: int) -> FloatTable:
     alpha = np.zeros((len(prices), top + 1))
-    if len(capacity):
-        for s in range(len(prices)):
-            for q in range(1, top + 1):
-                best = np.inf
-                for module in range(len(capacity)):
-                    best = min(best, prices[s, module] + alpha[s, max(0, q - capacity[module])])
-                alpha[s, q] = best
+    for s in range(len(prices)):
+        for q in range(1, top + 1):
+            best = np.inf
+            for module in range(len(size)):
+                best = min(best, prices[s, module] + alpha[s, max(0, q - size[module])])
+            alpha[s, q] = best
     return alpha
 
 
-@helper
-def _remainder_search(capacity: Ints, price: Floats, quantity: int, counts: Ints) -> float:
-    """α(quantity) by branch and bound, most economical type first; μ goes into `counts`."""
-    types = len(capacity)
-    order = np.zeros(types, np.int64)
-    for a in range(types):
-        rank = 0
-        for b in range(types):
-            mine, theirs = price[a] / capacity[a], price[b] / capacity[b]
-            rank += theirs < mine or (theirs == mine and b < a)
-        order[rank] = a
-    divisor = np.zeros(types + 1, np.int64)
-    for depth in range(types - 1, -1, -1):
-        divisor[depth] = np.gcd(divisor[depth + 1], capacity[order[depth]])
-    taken, left, paid = np.zeros(types, np.int64), np.zeros(types, np.int64), np.zeros(types)
-    left[0], taken[0] = quantity, -(-quantity // capacity[order[0]]) + 1
+@inner
+def _gcd(a: int, b: int) -> int:
+    while b:
+        a, b = b, a % b
+    return a
+
+
+@inner
+def _outlook(size: Ints, price: Floats, order: Ints, depth: int, quantity: int) -> tuple[float, float]:
+    """For the types from `depth` on: a bound on α(quantity), and the most that the later ones need carry.
+
+    Where rates tie, only these two keep the search from trying every mix.
+    """
+    own = size[order[depth]]
+    rate, divisor, loss, spare, largest = price[order[depth]] / own, own, 0.0, 0.0, 0
+    for later in order[depth + 1 :]:
+        # What the types so far leave over is either rounded up, or bought at this rate or worse.
+        over = quantity % divisor
+        loss = max(loss, min(rate * (divisor - over), (price[later] / size[later] - rate) * over))
+        divisor, largest = _gcd(divisor, size[later]), max(largest, size[later])
+        # Later modules whose sizes add up to a multiple of this type's can be exchanged for it.
+        spare += (own // _gcd(own, size[later]) - 1.0) * size[later]
+    loss = max(loss, rate * (-quantity % divisor))
+    return rate * quantity + loss, min(spare, (own - 1.0) * largest)
+
+
+@inner
+def _search(size: Ints, price: Floats, quantity: int, whole: IntTable, real: FloatTable) -> float:
+    """α(quantity) by branch and bound, most economical type first. μ goes into `whole[0]`."""
+    counts, order, taken, left, tries = whole[0], whole[1], whole[2], whole[3], whole[4]
+    paid, least, reach, rate, types = real[0], real[1], real[2], real[3], len(size)
+    for module in range(types):
+        at, own = module, price[module] / size[module]
+        while at and rate[at - 1] > own:
+            order[at], rate[at], at = order[at - 1], rate[at - 1], at - 1
+        order[at], rate[at] = module, own
     best, depth = np.inf, 0
+    left[0], paid[0], tries[0] = quantity, 0.0, 0
     while depth >= 0:
         module = order[depth]
-        taken[depth] -= 1
-        rest = left[depth] - taken[depth] * capacity[module]
-        cost = paid[depth] + taken[depth] * price[module]
-        # Only multiples of the remaining types' common divisor can be bought, at this rate at best.
-        least = -(-left[depth] // divisor[depth]) * divisor[depth] * price[module] / capacity[module]
-        if taken[depth] < 0 or paid[depth] + least >= best * (1 - 1e-14):
-            depth -= 1
-        elif rest <= 0:
+        taken[depth] = taken[depth] - 1 if tries[depth] else -(-left[depth] // size[module])
+        tries[depth] += 1
+        rest, cost = left[depth] - taken[depth] * size[module], paid[depth] + taken[depth] * price[module]
+        if rest <= 0:
             if cost < best:
                 best = cost
                 for d in range(types):
                     counts[order[d]] = taken[d] if d <= depth else 0
-        elif depth + 1 == types or cost + rest * price[order[depth + 1]] / capacity[order[depth + 1]] >= best:
+            continue
+        if taken[depth] < 0 or depth + 1 == types or cost + rest * rate[depth + 1] >= best * (1 - 1e-14):
+            depth -= 1
+            continue
+        if tries[depth] == 4:
+            least[depth], reach[depth] = _outlook(size, price, order, depth, left[depth])
+        if tries[depth] >= 4 and (paid[depth] + least[depth] >= best * (1 - 1e-14) or rest > reach[depth]):
             depth -= 1
         else:
             depth += 1
-            left[depth], paid[depth] = rest, cost
-            taken[depth] = -(-rest // capacity[order[depth]]) + 1
+            left[depth], paid[depth], tries[depth] = rest, cost, 0
     return best
 
 
-@kernel
-def cover_cost(capacity: Ints, prices: FloatTable, alpha: FloatTable, price_set: int, quantity: int) -> float:
-    """α for one quantity, which may lie past the end of the table."""
-    if quantity < alpha.shape[1]:
-        return alpha[price_set, quantity]
-    if not len(capacity):
-        return 0.0
-    return _remainder_search(capacity, prices[price_set], quantity, np.zeros(len(capacity), np.int64))
+@helper
+def scratch(t: Tariff) -> tuple[IntTable, FloatTable]:
+    """Working space for `cover_cost` and `step_from`."""
+    return np.empty((5, len(t.size)), np.int64), np.empty((4, len(t.size)))
+
+
+@inner
+def cover_cost(t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, FloatTable]) -> float:
+    """α(quantity), which is 0 where there are no module types."""
+    if quantity < t.alpha.shape[1]:
+        return t.alpha[price_list, quantity]
+    return _search(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0
+
+
+@inner
+def step_from(
+    t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, FloatTable]
+) -> tuple[float, int]:
+    """α(quantity), and a quantity up to which α stays the same. There must be module types."""
+    alpha = t.alpha[price_list]
+    if quantity < len(alpha):
+        top = quantity
+        while top + 1 < len(alpha) and alpha[top + 1] <= alpha[quantity] * _SAME:
+            top += 1
+        return alpha[quantity], top
+    cost, top = _search(t.size, t.prices[price_list], quantity, work[0], work[1]), 0
+    for module in range(len(t.size)):
+        top += work[0][0, module] * t.size[module]
+    return cost, top
+
+
+@inner
+def same_cost(lower: float, higher: float) -> bool:
+    return higher <= lower * _SAME
 
 
 @kernel
-def cover_counts(
-    capacity: Ints, prices: FloatTable, alpha: FloatTable, price_set: Ints, quantity: Ints
-) -> IntTable:
-    """μ[k, l]: how many modules of type l attain α for the k-th price set and quantity."""
-    counts = np.zeros((len(quantity), len(capacity)), np.int64)
-    for k in range(len(quantity) if len(capacity) else 0):
-        s, q = price_set[k], quantity[k]
-        if q >= alpha.shape[1]:
-            _remainder_search(capacity, prices[s], q, counts[k])
+def cover_costs(t: Tariff, price_list: Ints, quantity: Ints) -> Floats:
+    """α for each pair of a price list and a quantity."""
+    costs, work = np.empty(len(quantity)), scratch(t)
+    for k in range(len(quantity)):
+        costs[k] = cover_cost(t, price_list[k], quantity[k], work)
+    return costs
+
+
+@kernel
+def cover_counts(t: Tariff, price_list: Ints, quantity: Ints) -> IntTable:
+    """μ[k, l]: how many modules of type l attain α for the k-th price list and quantity."""
+    counts, (whole, real) = np.zeros((len(quantity), len(t.size)), np.int64), scratch(t)
+    for k in range(len(quantity) if len(t.size) else 0):
+        s, q = price_list[k], quantity[k]
+        if q >= t.alpha.shape[1]:
+            _search(t.size, t.prices[s], q, whole, real)
+            for module in range(len(t.size)):
+                counts[k, module] = whole[0, module]
             continue
         while q > 0:
             choice, best = 0, np.inf
-            for module in range(len(capacity)):
-                cost = prices[s, module] + alpha[s, max(0, q - capacity[module])]
-                if cost < best or (cost == best and capacity[module] > capacity[choice]):
+            for module in range(len(t.size)):
+                cost = t.prices[s, module] + t.alpha[s, max(0, q - t.size[module])]
+                if cost < best or (cost == best and t.size[module] > t.size[choice]):
                     choice, best = module, cost
             counts[k, choice] += 1
-            q -= capacity[choice]
+            q -= t.size[choice]
     return counts
-
-
-@kernel
-def cheapest_shipping(capacity: Ints, prices: FloatTable, rate: Floats, top: int) -> Floats:
-    """The least cost of q = 0..top units over links with these module prices and costs a unit.
-
-    No link has a limit of its own. Some cheapest way then fills every module but one, so this is the DP
-    of α over all links' modules at once, and takes time linear in `top`.
-    """
-    least = np.full(top + 1, np.inf)
-    least[0] = 0.0
-    full = np.full(len(capacity), np.inf)
-    for module in range(len(capacity)):
-        for k in range(len(rate)):
-            full[module] = min(full[module], prices[k, module] + capacity[module] * rate[k])
-            for q in range(1, min(top, capacity[module]) + 1):
-                least[q] = min(least[q], prices[k, module] + q * rate[k])
-    for q in range(1, top + 1):
-        for module in range(len(capacity)):
-            if capacity[module] < q:
-                least[q] = min(least[q], full[module] + least[q - capacity[module]])
-    return least

@@ -10,8 +10,9 @@ a demand of 9 pays 450 for modules in the LP, and 800 under this row.
 import numpy as np
 
 from knapsack.customer import Levels, cheapest_patterns
-from knapsack.kernel import Floats, Ints, kernel
-from knapsack.modules import cheapest_shipping, cover_cost
+from knapsack.kernel import Floats, FloatTable, Ints, kernel
+from knapsack.modules import cover_costs, tariff
+from knapsack.patterns import cheapest_patterns as cheapest_in_steps
 from separators.family import Family
 from separators.model import Model
 from separators.rows import RowArrays, Rows, allocate
@@ -42,7 +43,9 @@ def _weights_and_least(model: Model, rate: Floats) -> tuple[Floats, Floats]:
     link = model.link[len(model.capacity) :]
     flow, modules = model.flow[len(model.capacity) :], model.modules[len(model.capacity) :]
     weight = (modules * model.link_prices[link]).sum(axis=1) + flow * rate[link]
-    if model.formulation == "dm+":
+    if model.stepped:
+        least = cheapest_in_steps(model.stepped.pieces, rate, np.zeros(len(rate)), lambda _: False)[0]
+    elif model.formulation == "dm+":
         start = model.column_start - model.column_start[0]
         least = cheapest_patterns(Levels(model.demand, model.link_start, start, flow, weight))
     else:
@@ -61,9 +64,31 @@ def _least_compact(model: Model, rate: Floats, customer: int) -> float:
     if not len(prices):
         return 0.0
     if demand <= _LONGEST_TABLE:
-        return float(cheapest_shipping(sizes, prices, rate[links], demand)[-1])
-    modules = cover_cost(sizes, prices.min(axis=0, keepdims=True), np.zeros((1, 1)), 0, demand)
-    return modules + demand * float(rate[links].min())
+        return float(_cheapest_shipping(sizes, prices, rate[links], demand)[-1])
+    modules = cover_costs(tariff(sizes, prices.min(axis=0, keepdims=True)), np.array([0]), np.array([demand]))
+    return float(modules[0] + demand * rate[links].min())
+
+
+@kernel
+def _cheapest_shipping(capacity: Ints, prices: FloatTable, rate: Floats, top: int) -> Floats:
+    """The least cost of q = 0..top units over links with these module prices and costs a unit.
+
+    No link has a limit of its own. Some cheapest way then fills every module but one, so this is the DP
+    of α over all links' modules at once, and takes time linear in `top`.
+    """
+    least = np.full(top + 1, np.inf)
+    least[0] = 0.0
+    full = np.full(len(capacity), np.inf)
+    for module in range(len(capacity)):
+        for k in range(len(rate)):
+            full[module] = min(full[module], prices[k, module] + capacity[module] * rate[k])
+            for q in range(1, min(top, capacity[module]) + 1):
+                least[q] = min(least[q], prices[k, module] + q * rate[k])
+    for q in range(1, top + 1):
+        for module in range(len(capacity)):
+            if capacity[module] < q:
+                least[q] = min(least[q], full[module] + least[q - capacity[module]])
+    return least
 
 
 @kernel

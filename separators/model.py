@@ -2,10 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Floats, FloatTable, Ints, IntTable
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable
+from knapsack.patterns import Pieces
+
+
+class Stepped(NamedTuple):
+    """What (DM+) in steps adds. A step's z ships the step's least flow, and its link's surplus the rest."""
+
+    most: Ints
+    """By column: the most that one of it may carry, surplus included. The surplus itself has 0."""
+    is_step: Flags
+    """By column. The others are a y, a surplus, or a count of full modules."""
+    pieces: Pieces
+    """α on the flows that each link may take."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +54,8 @@ class Model:
     flow: Ints
     modules: IntTable
     cost: Floats
+    stepped: Stepped | None = None
+    """Only the built-in families ever see a model in steps."""
 
     @cached_property
     def link_customer(self) -> Ints:

@@ -1,9 +1,17 @@
 """What (21), (22) and (25) share: Σ a_t w_t ≤ b, divided by p and rounded down on both sides."""
 
+from math import isqrt
+
 import numpy as np
 
-from knapsack.kernel import Floats, Ints, helper, kernel
-from separators.rows import RowArrays, allocate
+from knapsack.kernel import Floats, Ints, helper, inner, kernel
+from separators.model import Model
+from separators.rows import RowArrays, Rows, allocate
+
+_ALL_DIVISORS = 1000
+"""Up to this demand every p has its row, as in the paper."""
+_MOST_DIVISORS = 6400
+"""Enough to miss no violated row up to a demand of 10,000,000."""
 
 
 @helper
@@ -15,8 +23,8 @@ def choose_divisors(
     for p in divisors:
         left = 0.0
         for t in range(len(amounts)):
-            left += amounts[t] // p * totals[t]
-        violation = left - rhs // p
+            left += np.floor(amounts[t] / p) * totals[t]
+        violation = left - np.floor(rhs / p)
         if violation <= threshold:
             continue
         # Coefficients shrink as 1 / p, so this ranks the rows by their distance from the point.
@@ -31,52 +39,65 @@ def choose_divisors(
     return count
 
 
+@inner
+def _divisors(demand: int, sign: int, out: Ints) -> int:
+    """Write the p from 2 to the demand that are worth testing into `out`, and count them.
+
+    Of all p with the same right side, one has the strongest left side: the least for (21), the greatest
+    for (22). That leaves about 2 √d of them.
+    """
+    dense = demand if demand <= _ALL_DIVISORS else min(int(demand**0.5) + 1, _MOST_DIVISORS // 2)
+    for p in range(2, dense + 1):
+        out[p - 2] = p
+    count = dense - 1
+    for t in range(dense if dense < demand else 0, 0, -1):
+        p = demand // t + 1 if sign > 0 else (demand - 1) // t
+        if out[count - 1] < p <= demand:
+            out[count], count = p, count + 1
+    if count and out[count - 1] < demand:
+        out[count], count = demand, count + 1
+    return count
+
+
+def most_divisors(demand: int) -> int:
+    """For any demand up to this one."""
+    return max(min(demand, _ALL_DIVISORS), min(2 * isqrt(demand) + 2, _MOST_DIVISORS))
+
+
+def level_rows(model: Model, amount: Ints, point: Floats, sign: int, threshold: float, limit: int) -> Rows:
+    """Roundings of sign × (Σ amount × column − d_j) ≤ 0: at most `limit` for each customer."""
+    most = most_divisors(int(model.demand.max(initial=1)))
+    return Rows(
+        *_level_rows(model.demand, model.customer_start, amount, point, sign, threshold, min(limit, most))
+    )
+
+
 @kernel
-def level_rows(
-    demand: Ints, customer_start: Ints, flow: Ints, point: Floats, sign: int, threshold: float, limit: int
+def _level_rows(
+    demand: Ints, customer_start: Ints, amount: Ints, point: Floats, sign: int, threshold: float, limit: int
 ) -> RowArrays:
-    """Roundings of sign × (9) for p = 2..d_j, tested on w_jq = Σ_i z_ijq and expanded only if kept."""
-    customers, top, room = len(demand), 1, 0
-    for c in range(len(flow)):
-        top = max(top, flow[c])
+    """Each p is tested on the few columns that are positive, and a row is expanded only if it is kept."""
+    customers, room, divisors = len(demand), 0, np.empty(_MOST_DIVISORS + 1, np.int64)
     for j in range(customers):
-        top, room = max(top, demand[j]), room + min(limit, demand[j])
-    total, divisors = np.zeros(top + 1), np.arange(2, top + 1)
-    amounts, totals = np.empty(top, np.int64), np.empty(top)
+        room += min(limit, demand[j])
+    amounts, totals = np.empty(len(amount), np.int64), np.empty(len(amount))
     chosen, chosen_start, entries = np.empty(room, np.int64), np.zeros(customers + 1, np.int64), 0
     for j in range(customers):
-        levels, values = flow[customer_start[j] : customer_start[j + 1]], point[customer_start[j] :]
         used = 0
-        for c in range(len(levels)):
-            if values[c] > 0:
-                if total[levels[c]] == 0:
-                    amounts[used] = sign * levels[c]
-                    used += 1
-                total[levels[c]] += values[c]
-        for t in range(used):
-            totals[t], total[sign * amounts[t]] = total[sign * amounts[t]], 0.0
-        out, own = chosen[chosen_start[j] :], divisors[: demand[j] - 1]
+        for c in range(customer_start[j], customer_start[j + 1]):
+            if point[c] > 0 and amount[c]:
+                amounts[used], totals[used], used = sign * amount[c], point[c], used + 1
+        out, own = chosen[chosen_start[j] :], divisors[: _divisors(demand[j], sign, divisors)]
         count = choose_divisors(amounts[:used], totals, sign * demand[j], own, threshold, limit, out)
         chosen_start[j + 1] = chosen_start[j] + count
-        entries += count * len(levels)
+        entries += count * (customer_start[j + 1] - customer_start[j])
 
     start, column, value, upper = allocate(chosen_start[-1], entries)
-    rounded, e = np.empty(top + 1), 0
+    e = 0
     for j in range(customers):
-        first, last = customer_start[j], customer_start[j + 1]
-        levels = flow[first:last]
         for r in range(chosen_start[j], chosen_start[j + 1]):
-            p = chosen[r]
-            if top < len(levels):
-                for q in range(top + 1):
-                    rounded[q] = sign * q // p
-            else:
-                for q in levels:
-                    rounded[q] = sign * q // p
-            columns, values, size = column[e:], value[e:], 0
-            for c in range(len(levels)):
-                columns[size], values[size] = first + c, rounded[levels[c]]
-                size += values[size] != 0
-            e += size
-            start[r + 1], upper[r] = e, sign * demand[j] // p
+            for c in range(customer_start[j], customer_start[j + 1]):
+                column[e], value[e] = c, np.floor(sign * amount[c] / chosen[r])
+                e += value[e] != 0
+            start[r + 1], upper[r] = e, sign * demand[j] // chosen[r]
     return start, column[:e], value[:e], upper

@@ -17,6 +17,6 @@ class UseLink(Family):
     formulations = ("dm+",)
 
     def violated(self, model: Model, point: Floats, threshold: float, limit: int) -> Rows:
-        ones = np.ones_like(model.flow)
-        most = ones[: len(model.link_site)]
+        ones = model.stepped.is_step.astype(np.int64) if model.stepped else np.ones_like(model.flow)
+        most = np.ones_like(model.link_site)
         return Rows(*link_rows(model.link_site, model.column_start, ones, most, point, threshold))

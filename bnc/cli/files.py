@@ -42,7 +42,7 @@ def convert(paths: tuple[Path, ...], out: Path | None, **values: Any) -> None:
 @click.option("--customers", type=int, metavar="N", help="[50]")
 @click.option("--modules", type=int, metavar="N", help="Module types, 0 to 3 [3].")
 @click.option(
-    "--ratio", type=float, help="Total capacity over total demand [2; tight 1.01, split 1.5, large 3]."
+    "--ratio", type=float, help="Total capacity over total demand [by family]."
 )
 @click.option("--seed", type=int, metavar="N", help="[0]")
 @click.option(

@@ -81,7 +81,9 @@ class Account:
         if stats.get("method") == "direct" and stats.get("formulation"):
             cuts = ", ".join(f"{name} {tally['added']:,}" for name, tally in stats["cuts"].items()) or "none"
             nodes = counted(stats["nodes"], "node")
-            return f"direct on ({stats['formulation'].upper()}), {nodes}; cuts added: {cuts}"
+            model = f"({stats['formulation'].upper()}){' in steps' * (stats.get('levels') == 'steps')}"
+            rest = "; finished by site-first, as the numbers are beyond CBC" * bool(stats.get("finished_by"))
+            return f"direct on {model}, {nodes}; cuts added: {cuts}{rest}"
         if stats.get("method") == "site-first":
             cores = f"; cores by {' and '.join(stats['cores'])}" if stats["cores"] else ""
             return f"site-first, {counted(stats['nodes'], 'node')}{cores}"

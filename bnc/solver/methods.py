@@ -1,7 +1,7 @@
 """The two methods, and the LP bound, on a prepared run. Importing this loads every Numba kernel."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import inf
 from time import perf_counter
 
@@ -12,6 +12,7 @@ from bnc.instance import Instance
 from bnc.options import Options
 from bnc.solver.direct.branch_and_cut import branch_and_cut, build, lp_bound
 from bnc.solver.direct.formulation import Formulation
+from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection, check_families, select
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
@@ -21,6 +22,7 @@ from bnc.solver.problem.scope import Scope
 from bnc.solver.reduction import reduce
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
+from knapsack.kernel import HaltedError
 from separators.gate import MalformedCutError, Tally, name_of
 
 
@@ -39,15 +41,16 @@ def prepare(instance: Instance, options: Options, as_given: bool = False) -> Run
 def search(run: Run) -> str | None:
     """Search until the run stops. Returns the reason if there is no plan."""
     problem = run.problem
-    if reason := evident_reason(problem):
-        run.raise_bound(inf)
-        return reason
-    if not len(problem.network.demand):
-        run.offer(np.zeros(0, np.int64))
-        run.raise_bound(inf)
-    else:
-        with _naming_malformed_cuts():
-            (_direct if run.options.direct else site_first)(run)
+    with suppress(HaltedError), _naming_malformed_cuts():
+        if reason := evident_reason(problem, run.overdue):
+            run.raise_bound(inf)
+            return reason
+        if not len(problem.network.demand):
+            run.offer(np.zeros(0, np.int64))
+            run.raise_bound(inf)
+        else:
+            (_direct if run.options.direct else _site_first)(run)
+    run.awaiting_cbc = False
     return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
 
 
@@ -55,12 +58,12 @@ def relax(run: Run) -> float:
     """The LP bound of the whole model."""
     scope = Scope.whole(run.problem)
     with _naming_malformed_cuts():
-        return lp_bound(run, scope, _choose(run, scope))
+        return lp_bound(run, scope, _choose(run, scope, searching=False))
 
 
 def static_model(run: Run) -> tuple[Formulation, Program]:
     scope = Scope.whole(run.problem)
-    return build(run, scope, _choose(run, scope))[:2]
+    return build(run, scope, _choose(run, scope, searching=False))[:2]
 
 
 @contextmanager
@@ -72,11 +75,11 @@ def _naming_malformed_cuts() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def _choose(run: Run, scope: Scope) -> Selection:
+def _choose(run: Run, scope: Scope, searching: bool = True) -> Selection:
     """The model that the options ask for, noted in the run's statistics."""
     options = run.options
     selection = select(
-        run.problem, scope, options.cuts, options.formulation, options.levels, options.callback
+        run.problem, scope, options.cuts, options.formulation, options.levels, options.callback, searching
     )
     levels = selection.levels if selection.formulation == "dm+" else None
     run.stats.update({"method": "direct", "formulation": selection.formulation, "levels": levels})
@@ -85,17 +88,29 @@ def _choose(run: Run, scope: Scope) -> Selection:
     return selection
 
 
+def _site_first(run: Run) -> None:
+    run.stats["method"] = "site-first"
+    tree = Tree(run)
+    tree.find_first_plan()
+    site_first(tree)
+
+
 def _direct(run: Run) -> None:
     run.stats["method"] = "direct"
     scope, reducing = Scope.whole(run.problem), run.options.reduce and run.options.debug_plan is None
     if not reducing:
         _choose(run, scope)  # refuses a model too large before any time is spent
-    tree, run.awaiting_cbc = Tree(run), True
+    run.awaiting_cbc = True
+    tree = Tree(run)
     tree.find_first_plan()
     if reducing:
         scope = reduce(tree)
     else:
         tree.polish_plan()
-    if not run.should_stop():
+    if run.should_stop():
+        return
+    try:
         run.raise_bound(branch_and_cut(run, scope, _choose(run, scope), run.cutoff, whole=True))
-    run.awaiting_cbc = False
+    except ImpreciseError:
+        run.stats["finished_by"], run.awaiting_cbc = "site-first", False
+        site_first(tree)

@@ -6,15 +6,13 @@ the union of their cores. The plan itself stays in it, so the proof is always le
 
 import numpy as np
 
-from bnc.solver.cores.pricing import Priced
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, link_limits, owners, starts
-from bnc.solver.problem.problem import TOLERANCE, Problem
+from bnc.solver.problem.network import FREE, OPEN, Ranges
+from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
 from bnc.solver.sites.branching import Node
 from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.tree import Tree
-from knapsack.customer import Levels
 from knapsack.kernel import Ints
 
 _MOST_NODES = 3000
@@ -35,11 +33,11 @@ def reduce(tree: Tree) -> Scope:
         ]
         if run.should_stop() or not any(scopes):
             return Scope.whole(run.problem)
-        return _union(run.problem, [scope for scope in scopes if scope])
+        return _union([scope for scope in scopes if scope])
 
 
 def _target(run: Run) -> float:
-    return run.cutoff if run.flow is None else run.cost + TOLERANCE * max(run.cost, 1.0)
+    return run.cutoff if run.flow is None else run.cost * (1 + TOLERANCE)
 
 
 def _survivors(tree: Tree) -> list[Node]:
@@ -82,28 +80,14 @@ def _agreed(decisions: list[Ints]) -> Ints:
 
 
 def _scope(tree: Tree, node: Node, target: float) -> Scope | None:
-    relaxation, network = tree.relaxation, tree.run.problem.network
     if node.leaf:
-        return tree.leaves.scope(node.leaf, target)
-    price = appraise(relaxation.classic, node.sites, node.pay)[1]
-    if not relaxation.tabulated:
-        return Scope(node.sites, link_limits(network) * (node.sites[network.site] != CLOSED), price)
-    priced = Priced(network, node.sites, price, relaxation.link_prices(node.sites, node.pay, price))
-    return Scope.of_levels(node.sites, priced.within(target), price)
+        return tree.leaves.scopes.of_leaf(tree.run, node.leaf, target)
+    price = appraise(tree.relaxation.classic, node.sites, node.pay)[1]
+    link_price = tree.relaxation.link_prices(node.sites, node.pay, price)
+    return tree.leaves.scopes.of_node(tree.run, node.sites, price, link_price, target)
 
 
-def _union(problem: Problem, scopes: list[Scope]) -> Scope:
+def _union(scopes: list[Scope]) -> Scope:
     """With the site prices of the first."""
-    sites, price = _agreed([scope.sites for scope in scopes]), scopes[0].site_price
-    parts = [scope.levels for scope in scopes if scope.levels]
-    if not parts:
-        return Scope(sites, np.max([scope.limits for scope in scopes], axis=0), price)
-    link = np.concatenate([owners(part.level_start) for part in parts])
-    quantity = np.concatenate([part.quantity for part in parts])
-    cost = np.concatenate([part.cost for part in parts])
-    first = np.unique(link + 1j * quantity, return_index=True)[1]
-    network = problem.network
-    start = starts(np.bincount(link[first], minlength=len(network.site)))
-    return Scope.of_levels(
-        sites, Levels(network.demand, network.link_start, start, quantity[first], cost[first]), price
-    )
+    flows = Ranges.union([scope.flows for scope in scopes])
+    return Scope(_agreed([scope.sites for scope in scopes]), flows, scopes[0].site_price)

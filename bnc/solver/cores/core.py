@@ -6,17 +6,16 @@ a choice. Methods replace the arrays and never write into them, so a shallow cop
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from math import inf
 
 import numpy as np
 
 from bnc.solver.cores.pricing import Priced
-from bnc.solver.problem.network import OPEN, owners, some_levels, starts
+from bnc.solver.problem.network import OPEN, Ranges, owners, starts
 from knapsack import load
-from knapsack.customer import Levels
-from knapsack.kernel import Flags, FloatTable, Ints
+from knapsack.kernel import Flags, FloatTable, Ints, Poll
 from knapsack.order import customer_order
 from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
 
@@ -24,9 +23,8 @@ _MOST_CELLS = 20_000_000
 _MOST_WORK = 3e8
 """Table entries times levels, for one sweep: a fraction of a second."""
 _WORK_BETWEEN_POLLS = 3e7
+_NANOSECONDS_A_CELL = 2
 _STRIDE = 1.3
-
-Stop = Callable[[], bool]
 
 
 class CoreTooLargeError(Exception):
@@ -66,7 +64,7 @@ class Core:
             if not self.empty:
                 self._settle()
 
-    def tighten(self, heat: Sequence[float], sweeps: int, stop: Stop) -> None:
+    def tighten(self, heat: Sequence[float], sweeps: int, poll: Poll) -> None:
         """Look for shares with a better bound, and drop the levels that they rule out.
 
         Each round cools from the given fraction of the room to half of that.
@@ -78,11 +76,12 @@ class Core:
             # The error of soft minima adds up over the variables, so a large core must be colder.
             start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(self._link)) ** 0.5)
             temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
-            batch = max(1, int(_WORK_BETWEEN_POLLS / self._work(trellis.offset)))
+            work = self._work(trellis.offset)
+            batch = max(1, int(_WORK_BETWEEN_POLLS / work))
             for first in range(0, sweeps, batch):
-                if stop():
-                    return
                 balance(trellis, temperatures[first : first + batch], _STRIDE)
+                if poll(300_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
+                    return
             self._share = trellis.share
             self._settle()
 
@@ -115,7 +114,7 @@ class Core:
         return self._arranged(np.lexsort((customer, np.where(seen[customer], middle[customer], guess))))
 
     def search(
-        self, width: int, dearest: float, stop: Stop, give_up: float = -inf
+        self, width: int, dearest: float, poll: Poll, give_up: float = -inf
     ) -> tuple[Ints | None, float]:
         """The load DP's best flows up to the cost `dearest`, and a bound on the core's plans that it missed.
 
@@ -128,7 +127,7 @@ class Core:
             trellis = self._trellis(self._share)
             evaluate(trellis)
             found, unexplored = load.search(
-                trellis, dearest - self._floor, width, give_up - self._floor, stop
+                trellis, dearest - self._floor, width, give_up - self._floor, poll
             )
             if found is None:
                 return None, max(self.bound, self._floor + unexplored)
@@ -137,13 +136,11 @@ class Core:
         flow[self._fixed_link], flow[self._link] = self._fixed_flow, self._level[entries]
         return flow, max(self.bound, self._floor + unexplored)
 
-    def levels(self, everything: Levels) -> Levels:
-        """Those of the given levels that are left in this core."""
+    def flows(self) -> Ranges:
+        """The positive flows that are left in this core."""
         link = np.concatenate([self._fixed_link, self._link[owners(self._start)]])
-        left = link + 1j * np.concatenate([self._fixed_flow, self._level])
-        return some_levels(
-            everything, np.isin(owners(everything.level_start) + 1j * everything.quantity, left)
-        )
+        flow = np.concatenate([self._fixed_flow, self._level])
+        return Ranges.union([Ranges(link, flow, flow).where(flow > 0)])
 
     @property
     def _room(self) -> float:

@@ -4,27 +4,24 @@ A move shifts some of a customer's flow to another of its links. If that overloa
 second shift may relieve it. Overload is allowed at a penalty that rises until none is left.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from bnc.solver.problem.network import Network, link_cost, link_costs
-from knapsack.kernel import Flags, Floats, Ints, helper, kernel
+from bnc.solver.problem.network import Network
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll, inner, kernel
+from knapsack.modules import cover_cost, scratch
 
 _NEAREST = 8
 _ROUNDS = 30
+_WORK_A_CALL = 3_000_000
 _MOST_SWEEPS = 200
 """Beside a prohibitive cost, rounding errors can make two moves undo each other for ever."""
 
 
 def improve(
-    network: Network, is_open: Flags, flow: Ints, price: Floats, stop: Callable[[], bool]
+    network: Network, full_rate: Floats, is_open: Flags, flow: Ints, price: Floats, poll: Poll
 ) -> Ints | None:
     """Feasible flows near the given ones, which may split what must not be split. None if repair fails."""
     usable = np.flatnonzero(is_open[network.site])
-    demand = network.demand[network.customer[usable]]
-    full_rate = np.zeros(len(flow))
-    full_rate[usable] = link_costs(network, usable, demand) / demand
     rate = full_rate[usable] + price[network.site[usable]]
     ranked = usable[np.lexsort((rate, -flow[usable], network.customer[usable]))]
     first = np.searchsorted(network.customer[ranked], np.arange(len(network.demand)))
@@ -44,36 +41,42 @@ def improve(
         if not network.single_source or attempt == _ROUNDS - 1:
             penalty[:] = 4 * steepest
         for _ in range(_MOST_SWEEPS):
-            if (
-                not _sweep(network, links, start, by_site, site_start, full_rate, price, penalty, flow)
-                or stop()
-            ):
+            done, moves = 0, 0
+            while done < len(links):
+                arrays = links, start, by_site, site_start, full_rate, price, penalty, flow
+                done, more, work = _sweep(network, *arrays, done)
+                moves += more
+                if poll(20_000 + 10 * work) and done < len(links):
+                    return best
+            if not moves or poll(0):
                 break
         over = np.bincount(network.site, flow, len(is_open)) > network.capacity
         if not over.any():
             return flow
         # Out of time, a rough plan is better than none.
-        penalty[over] *= 1000 if stop() else 2.5
+        penalty[over] *= 1000 if poll(0) else 2.5
     return best
 
 
-@helper
-def _shift_cost(network: Network, flow: Ints, source: int, target: int, amount: int) -> float:
-    before = link_cost(network, source, flow[source]) + link_cost(network, target, flow[target])
-    after = link_cost(network, source, flow[source] - amount) + link_cost(
-        network, target, flow[target] + amount
-    )
-    return after - before
+@inner
+def _shift_cost(
+    network: Network, flow: Ints, source: int, target: int, amount: int, work: tuple[IntTable, FloatTable]
+) -> float:
+    change = amount * (network.unit_cost[target] - network.unit_cost[source])
+    for k, more in ((source, -amount), (target, amount)):
+        change += cover_cost(network.tariff, network.price_list[k], flow[k] + more, work)
+        change -= cover_cost(network.tariff, network.price_list[k], flow[k], work)
+    return change
 
 
-@helper
+@inner
 def _fine(room: Ints, penalty: Floats, source: int, target: int, amount: int) -> float:
     """The change in penalty when load moves from one site to another."""
     relief = min(amount, max(0, -room[source]))
     return penalty[target] * min(amount, max(0, amount - room[target])) - penalty[source] * relief
 
 
-@helper
+@inner
 def _shift(site: Ints, flow: Ints, room: Ints, source: int, target: int, amount: int) -> None:
     flow[source], room[site[source]] = flow[source] - amount, room[site[source]] + amount
     flow[target], room[site[target]] = flow[target] + amount, room[site[target]] - amount
@@ -90,16 +93,22 @@ def _sweep(
     price: Floats,
     penalty: Floats,
     flow: Ints,
-) -> bool:
-    """Make the best move from each link in use, where one saves. Returns whether any did."""
-    site, customer, sizes = network.site, network.customer, network.module_capacity
-    room = network.capacity.copy()
-    scale = 1.0
+    first: int,
+) -> tuple[int, int, int]:
+    """Make the best move from each link in use, where one saves, from `links[first]` on and for a while.
+
+    Returns where to go on, the number of moves, and the work done.
+    """
+    site, customer, sizes = network.site, network.customer, network.tariff.size
+    room, space, scale, work = network.capacity.copy(), scratch(network.tariff), 0.0, 0
     for k in links:
         room[site[k]] -= flow[k]
-        scale = max(scale, link_cost(network, k, flow[k]))
-    amounts, moved = np.empty(2 + len(sizes), np.int64), False
-    for source in links:
+        scale = max(scale, rate[k] * flow[k])
+    amounts, moved = np.empty(2 + len(sizes), np.int64), 0
+    for at in range(first, len(links)):
+        if work > _WORK_A_CALL:
+            return at, moved, work
+        source = links[at]
         if not flow[source]:
             continue
         best, move = -1e-9 * scale, (-1, 0, -1, -1, 0)
@@ -111,7 +120,7 @@ def _sweep(
             for amount in amounts[: 1 if network.single_source else len(amounts)]:
                 if target == source or not 0 < amount <= flow[source]:
                     continue
-                change = _shift_cost(network, flow, source, target, amount)
+                change, work = _shift_cost(network, flow, source, target, amount, space), work + 4
                 priced = change + amount * (price[site[target]] - price[site[source]])
                 worth_a_second = min(change, priced) < 0 or room[site[source]] < 0
                 change += _fine(room, penalty, site[source], site[target], amount)
@@ -121,6 +130,7 @@ def _sweep(
                     continue
                 _shift(site, flow, room, source, target, amount)
                 for out in by_site[site_start[site[target]] : site_start[site[target] + 1]]:
+                    work += 1
                     if not flow[out] or out == target:
                         continue
                     for to in links[start[customer[out]] : start[customer[out] + 1]]:
@@ -131,13 +141,16 @@ def _sweep(
                             unsplit = flow[out] == network.demand[customer[out]]
                             if unsplit and total + ejected * (rate[to] - rate[out]) >= best:
                                 continue
-                            total += _shift_cost(network, flow, out, to, ejected)
+                            total, work = (
+                                total + _shift_cost(network, flow, out, to, ejected, space),
+                                work + 4,
+                            )
                             if total < best:
                                 best, move = total, (target, amount, out, to, ejected)
                 _shift(site, flow, room, target, source, amount)
         if move[0] >= 0:
-            moved = True
+            moved += 1
             _shift(site, flow, room, source, move[0], move[1])
             if move[2] >= 0:
                 _shift(site, flow, room, move[2], move[3], move[4])
-    return moved
+    return len(links), moved, work

@@ -3,8 +3,8 @@
 from math import inf
 
 from bnc.solver.direct.audit import auditor
-from bnc.solver.direct.formulation import Formulation, compact, discretized
-from bnc.solver.direct.precision import Tamed, overloads, too_delicate
+from bnc.solver.direct.formulation import Formulation, formulate
+from bnc.solver.direct.precision import ImpreciseError, Tamed, overloads
 from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection
 from bnc.solver.problem.run import Run
@@ -14,6 +14,8 @@ from separators.family import Family
 from separators.gate import Gate
 from separators.rows import Rows
 
+_AGREEMENT = 1e-8
+"""How much dearer a plan may be than CBC took it for."""
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
@@ -24,10 +26,7 @@ _MOST_ENTRIES_IN_PROCESS = 8_000
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
     """The formulation, its program with the rows that go in up front, and the gate for the others."""
     with run.phase("build"):
-        if selection.formulation == "m":
-            formulation = compact(run.problem, scope)
-        else:
-            formulation = discretized(run.problem, scope, selection.levels)
+        formulation = formulate(run.problem, scope, selection.formulation, selection.levels)
         plan = run.options.debug_plan
         gate = Gate(formulation.model, run.tallies, auditor(formulation, plan) if plan else None)
     with run.phase("separation"):
@@ -63,7 +62,7 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     """Offer the run the scope's best plan, if it costs at most `target`, and bound the plans not offered.
 
     The bound is above `target` unless the run stopped first. With `whole`, the scope holds every plan
-    still worth finding, so CBC's bounds are the run's.
+    still worth finding, so CBC's bounds are the run's. Raises `ImpreciseError` where CBC cannot be trusted.
     """
     # python-mip takes a quarter of a second to load, and most solves never need it.
     with run.phase("build"):
@@ -100,13 +99,15 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
             break
         program, run.best_seen = program.with_rows([covers]), run.cost
     if outcome.point is not None:
-        run.offer(formulation.flow(outcome.point))
+        run.offer(formulation.flow(outcome.point, run.should_stop))
     if not outcome.finished:
         if not run.stop:
-            raise too_delicate()
+            raise ImpreciseError
         return hooks.bound
-    if outcome.point is not None and run.cost > (program.cost @ outcome.point) * (1 + tamed.tolerance) + 1e-6:
-        raise too_delicate()
+    claimed = inf if outcome.point is None else program.cost @ outcome.point
+    if tamed.rescaled or run.cost > claimed * (1 + _AGREEMENT) + 1e-6:
+        run.best_seen = run.cost
+        raise ImpreciseError
     # Where the first LP settles the search, CBC never calls back, and a faulty separator would go unseen.
     own = [each for each in selection.on_the_fly if not isinstance(each, Family)]
     if own and not hooks.called and (point := Cbc(program).relax()[1]) is not None:

@@ -1,17 +1,21 @@
-"""(DM+) and (M) as arrays, and the way from their columns to flows and back."""
+"""(DM+), by unit or in steps, and (M) as arrays, and the way from their columns to flows and back."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bnc.solver.direct.program import Program
-from bnc.solver.problem.network import CLOSED, OPEN, Network, levels_up_to, link_limits, owners, starts
+from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, starts, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
-from bnc.solver.problem.transport import cheapest_flows
-from knapsack.kernel import Floats, Ints, IntTable
-from separators.model import Model
+from bnc.solver.problem.transport import Transport, cheapest_flows
+from knapsack.kernel import Flags, Floats, Ints, IntTable, Poll
+from knapsack.patterns import Pieces
+from knapsack.steps import steps
+from separators.model import Model, Stepped
 from separators.rows import Rows
 
 
@@ -23,68 +27,198 @@ class Formulation:
     model: Model
     program: Program
 
-    def flow(self, point: Floats) -> Ints | None:
+    def flow(self, point: Floats, poll: Poll) -> Ints | None:
         """The problem's flows at an integer point, by (17)."""
         model, network = self.model, self.problem.network
-        sites = len(model.capacity)
-        whole, link = np.rint(point[sites:]), self.links[model.link[sites:]]
+        sites, flow = len(model.capacity), np.zeros(len(network.site), np.int64)
+        whole = np.rint(point[sites:])
 
         def by_link(weight: Ints) -> Ints:
-            return np.bincount(link, whole * weight[sites:], len(network.site)).astype(np.int64)
+            return totals(model.link[sites:], whole * weight[sites:], len(self.links))
 
         if self.program.integer.all():
-            return by_link(model.flow)
+            flow[self.links] = by_link(model.flow)
+            return flow
         # Continuous flows need not sit at a vertex, so route afresh through the sites and modules chosen.
-        limits = np.zeros(len(network.site), np.int64)
-        limits[self.links] = (link_limits(network) * (point[network.site] > 0.5))[self.links]
+        limits = network.limit[self.links] * (point[model.link_site] > 0.5)
         if self.problem.modular:
             limits = np.minimum(limits, by_link(model.modules @ model.module_capacity))
-        return cheapest_flows(network, network.unit_cost, limits)[0]
+        links = self.links[limits > 0]
+        transport = Transport.over(network, links, network.unit_cost)._replace(limit=limits[limits > 0])
+        if (own := cheapest_flows(transport, poll).flow) is None:
+            return None
+        flow[links] = own
+        return flow
 
     def point(self, flow: Ints, open_sites: Ints) -> Floats:
         """The columns' values for a plan, in a model that has not been reduced."""
         model, sites = self.model, len(self.model.capacity)
         own, link, ships = flow[self.links], model.link[sites:], model.flow[sites:]
-        if model.formulation == "dm+":
+        counts = self.problem.module_counts(self.links, own)
+        if model.stepped:
+            values = _point_in_steps(model, model.stepped, own, counts)
+        elif model.formulation == "dm+":
             values = (ships == own[link]).astype(float)
         else:
-            counts = self.problem.module_counts(self.links, own)[link]
             values = np.where(
-                ships, own[link] / np.maximum(ships, 1), (counts * model.modules[sites:]).sum(1)
+                ships, own[link] / np.maximum(ships, 1), (counts[link] * model.modules[sites:]).sum(1)
             )
         return np.concatenate([np.isin(np.arange(sites), open_sites), values])
 
     def column_names(self, site_names: list[str], customer_names: list[str]) -> list[str]:
-        """y_i, z_i_j_q, x_i_j and u_i_j_l, given names for the model's sites and customers."""
+        """y_i, z_i_j_q, x_i_j and u_i_j_l, given names for the model's sites and customers.
+
+        In steps, q is a step's least flow, s_i_j is the surplus, and u counts full modules.
+        """
         model = self.model
         names = [f"y_{name}" for name in site_names]
+        is_z = (
+            model.stepped.is_step if model.stepped else np.full(len(model.flow), model.formulation == "dm+")
+        )
         for k, (i, j) in enumerate(zip(model.link_site, model.link_customer, strict=True)):
-            pair, columns = f"{site_names[i]}_{customer_names[j]}", range(*model.column_start[k : k + 2])
-            if model.formulation == "dm+":
-                names += (f"z_{pair}_{model.flow[c]}" for c in columns)
-            else:
-                names += [f"x_{pair}", *(f"u_{pair}_{t}" for t in range(1, len(columns)))]
+            pair = f"{site_names[i]}_{customer_names[j]}"
+            for c in range(*model.column_start[k : k + 2]):
+                if is_z[c]:
+                    names.append(f"z_{pair}_{model.flow[c]}")
+                elif model.modules[c].any():
+                    names.append(f"u_{pair}_{model.modules[c].argmax() + 1}")
+                else:
+                    names.append(f"{'s' if model.stepped else 'x'}_{pair}")
         return names
 
 
-def level_limits(problem: Problem, scope: Scope, levels: str) -> Ints:
+def formulate(problem: Problem, scope: Scope, name: str, levels: str) -> Formulation:
+    if name == "m":
+        return compact(problem, scope)
+    return in_steps(problem, scope) if levels == "steps" else discretized(problem, scope, levels)
+
+
+def level_ranges(problem: Problem, scope: Scope, levels: str) -> Ranges:
     """How far q runs on each link of (DM+)."""
-    if levels == "capacity" and not scope.reduced:
-        return problem.network.capacity[problem.network.site]
-    return scope.limits
+    network = problem.network
+    if levels == "capacity" and not (scope.reduced or network.single_source):
+        return scope.flows._replace(high=network.capacity[network.site[scope.flows.link]])
+    return scope.flows
 
 
 def discretized(problem: Problem, scope: Scope, levels: str = "demand") -> Formulation:
     """(DM+): rows (9), (10) and (11)."""
-    table = scope.levels or levels_up_to(problem.network, level_limits(problem, scope, levels))
-    counts = np.diff(table.level_start)
-    links = np.flatnonzero(counts)
-    modules = problem.module_counts(owners(table.level_start), table.quantity)
-    model = _model(problem, scope, "dm+", links, counts[links], table.quantity, modules, table.cost)
+    link, flow, _ = level_ranges(problem, scope, levels).units()
+    counts = np.bincount(link)
+    links, cost = np.flatnonzero(counts), link_costs(problem.network, link, flow)
+    model = _model(problem, scope, "dm+", links, counts[links], flow, problem.module_counts(link, flow), cost)
     columns = np.arange(len(model.capacity), len(model.cost))
     one_level = _rows(model.link[columns], columns, np.ones(len(columns)), np.ones(len(links)))
     program = _program(problem, scope, model, np.ones(len(columns)), np.ones(len(columns), bool))
     return Formulation(problem, links, model, program.with_rows([one_level]))
+
+
+class _Columns(NamedTuple):
+    link: Ints
+    least: Ints
+    most: Ints
+    modules: IntTable
+    upper: Ints
+    is_step: Flags
+
+
+def most_steps(network: Network) -> int:
+    """A link with more gets a count of full modules for each type, and steps for its last module only."""
+    return 40 + 2 * len(network.tariff.size)
+
+
+def in_steps(problem: Problem, scope: Scope) -> Formulation:
+    """(DM+) in steps: a binary z for each step of α, and on each link a surplus over its step's least flow."""
+    network, hull, (link, low, high) = problem.network, scope.hull(), scope.flows
+    own = steps(network.tariff, network.price_list[link], low, high, most_steps(network))
+    link = np.searchsorted(hull.link, link)[own.owner]
+    pieces_by_link = np.bincount(link, minlength=len(hull.link))
+    counted = (pieces_by_link > most_steps(network)) & problem.modular
+    listed = ~counted[link]
+    modules, ones = (
+        problem.module_counts(hull.link[link[listed]], own.high[listed]),
+        np.ones(listed.sum(), np.int64),
+    )
+    parts = [_Columns(link[listed], own.low[listed], own.high[listed], modules, ones, ones > 0)]
+    parts += _counts(network, hull, np.flatnonzero(counted), scope.reduced)
+    c = _Columns(*map(np.concatenate, zip(*parts, strict=True)))
+    width = np.zeros(len(hull.link), np.int64)
+    np.maximum.at(width, c.link, c.most - c.least)
+    wide = np.flatnonzero(width)
+    none = np.zeros((len(wide), len(network.tariff.size)), np.int64)
+    surplus = _Columns(wide, np.ones_like(wide), np.zeros_like(wide), none, width[wide], wide < 0)
+    order = np.argsort(np.concatenate([c.link, wide]), kind="stable")
+    c = _Columns(*(np.concatenate(pair)[order] for pair in zip(c, surplus, strict=True)))
+
+    prices = network.tariff.prices[network.price_list[hull.link[c.link]]]
+    cost = (c.modules * prices).sum(axis=1) + c.least * network.unit_cost[hull.link[c.link]]
+    widths = np.bincount(c.link, minlength=len(hull.link))
+    model = _model(problem, scope, "dm+", hull.link, widths, c.least, c.modules, cost)
+    sites, optional = len(model.capacity), np.zeros(len(hull.link), bool)
+    pieces = Pieces(
+        model.demand,
+        model.link_start,
+        optional,
+        starts(pieces_by_link),
+        own.low,
+        own.high,
+        own.base,
+        own.slope,
+    )
+    model = replace(model, stepped=Stepped(np.pad(c.most, (sites, 0)), np.pad(c.is_step, (sites, 0)), pieces))
+    columns, held = sites + np.arange(len(cost)), width[c.link] > 0
+    one_step = _rows(c.link, columns, c.is_step, np.ones(len(hull.link)))
+    room = np.where(c.most, c.least - c.most, 1)
+    in_step = _rows(np.searchsorted(wide, c.link[held]), columns[held], room[held], np.zeros(len(wide)))
+    program = _program(problem, scope, model, c.upper.astype(float), c.most > 0)
+    return Formulation(problem, hull.link, model, program.with_rows([one_step, in_step]))
+
+
+def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterator[_Columns]:
+    """For each type: a count of full modules, and the step of the last module between the next size and this."""
+    size, limit = network.tariff.size, hull.high[link]
+    prices, one_of = (
+        network.tariff.prices[network.price_list[hull.link[link]]],
+        np.eye(len(size), dtype=np.int64),
+    )
+    most = (limit[:, None] - 1) // size
+    most = np.minimum(most, _most_modules(network, hull.link[link])) if reduced else most
+    for kind, own in enumerate(size):
+        full = np.full(len(link), own)
+        counts = _Columns(link, full, full, one_of[np.full(len(link), kind)], most[:, kind], link < 0)
+        yield _Columns(*(column[most[:, kind] > 0] for column in counts))
+    for below, top in pairwise([0, *np.unique(size)]):
+        kind = np.where(size >= top, prices, np.inf).argmin(axis=1)
+        last = _Columns(
+            link,
+            np.full(len(link), below + 1),
+            np.minimum(top, limit),
+            one_of[kind],
+            np.ones_like(link),
+            link >= 0,
+        )
+        yield _Columns(*(column[below < limit] for column in last))
+
+
+def _point_in_steps(model: Model, stepped: Stepped, flow: Ints, counts: IntTable) -> Floats:
+    sites = len(model.capacity)
+    link, least, most, is_step = (
+        model.link[sites:],
+        model.flow[sites:],
+        stepped.most[sites:],
+        stepped.is_step[sites:],
+    )
+    is_count, left = (most > 0) & ~is_step, flow.copy()
+    counted = np.bincount(link, is_count, len(flow)) > 0
+    for kind in np.argsort(-model.module_capacity):
+        counts[:, kind] = counted * np.clip((left - 1) // model.module_capacity[kind], 0, counts[:, kind])
+        left -= counts[:, kind] * model.module_capacity[kind]
+    values = np.where(
+        is_count,
+        (counts[link] * model.modules[sites:]).sum(axis=1),
+        is_step & (least <= left[link]) & (left[link] <= most),
+    )
+    return np.where(most, values, (flow - totals(link, values * least, len(flow)))[link]).astype(float)
 
 
 def compact(problem: Problem, scope: Scope) -> Formulation:
@@ -92,8 +226,8 @@ def compact(problem: Problem, scope: Scope) -> Formulation:
 
     Split flows are continuous, which keeps the optimum. Under single sourcing x counts whole demands.
     """
-    network, links = problem.network, np.flatnonzero(scope.limits)
-    sizes, limits = network.module_capacity, scope.limits[links]
+    network, (links, _, limits) = problem.network, scope.hull()
+    sizes = network.tariff.size
     ships = network.demand[network.customer[links]] if network.single_source else np.ones_like(links)
     width = 1 + len(sizes)
 
@@ -101,7 +235,7 @@ def compact(problem: Problem, scope: Scope) -> Formulation:
         return np.column_stack([for_x, np.broadcast_to(for_u, (len(links), len(sizes)))]).ravel()
 
     modules = np.tile(np.eye(width, len(sizes), -1, dtype=np.int64), (len(links), 1))
-    cost = per_link(network.unit_cost[links] * ships, network.prices[network.price_set[links]])
+    cost = per_link(network.unit_cost[links] * ships, network.tariff.prices[network.price_list[links]])
     model = _model(problem, scope, "m", links, np.full(len(links), width), per_link(ships, 0), modules, cost)
     useful, most = sizes, -(-limits[:, None] // sizes)
     if scope.reduced:
@@ -119,10 +253,11 @@ def compact(problem: Problem, scope: Scope) -> Formulation:
 
 def _most_modules(network: Network, links: Ints) -> IntTable:
     """No cheapest set has so many modules of a type that a single larger one would replace them for less."""
-    sizes, prices = network.module_capacity, network.prices[network.price_set[links]]
+    sizes, prices = network.tariff.size, network.tariff.prices[network.price_list[links]]
     most = np.full(prices.shape, np.iinfo(np.int64).max)
     for small, large in np.argwhere(sizes[:, None] < sizes):
-        count = np.floor(prices[:, large] / np.maximum(prices[:, small], 1e-300) * (1 + 1e-9)) + 1
+        ratio = prices[:, large] / np.maximum(prices[:, small], 1e-15 * prices[:, large] + 1e-300)
+        count = np.floor(ratio * (1 + 1e-9)) + 1
         replaced = count * sizes[small] <= sizes[large]
         most[replaced, small] = np.minimum(most[replaced, small], count[replaced] - 1)
     return most
@@ -148,11 +283,11 @@ def _model(
         site_price=scope.site_price,
         customer_ids=tuple(instance.customer_ids[j] for j in problem.customers),
         demand=network.demand,
-        module_capacity=network.module_capacity,
+        module_capacity=network.tariff.size,
         link_start=np.searchsorted(links, network.link_start),
         link_site=network.site[links],
         link_unit_cost=network.unit_cost[links],
-        link_prices=network.prices[network.price_set[links]],
+        link_prices=network.tariff.prices[network.price_list[links]],
         column_start=sites + starts(widths),
         flow=np.concatenate([np.zeros(sites, np.int64), flow]),
         modules=np.concatenate([np.zeros((sites, modules.shape[1]), np.int64), modules]),

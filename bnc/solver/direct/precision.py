@@ -6,7 +6,6 @@ larger numbers is relaxed to one with small ones, and the plan that comes back i
 
 import numpy as np
 
-from bnc.errors import InputError
 from bnc.solver.direct.program import Program
 from bnc.solver.problem.network import owners
 from knapsack.kernel import Flags, Floats
@@ -22,23 +21,20 @@ _LEEWAY = 1e-6
 _LARGEST_COST = 1e13
 
 
-def too_delicate() -> InputError:
-    return InputError(
-        "the numbers of this instance span too wide a range for CBC to prove a plan. Round the quantities "
-        "to fewer digits, or forbid links in place of giving them a huge cost."
-    )
+class ImpreciseError(Exception):
+    """CBC's verdict on these numbers is no proof. Its plans, which are checked, still stand."""
 
 
 class Tamed:
-    """`program` keeps every plan below the cutoff. Raises `InputError` if its numbers stay too large."""
+    """`program` keeps every plan below the cutoff. Raises `ImpreciseError` if its numbers stay too large."""
 
     def __init__(self, given: Program, cutoff: float) -> None:
         self._continuous, largest = ~given.integer, np.abs(given.rows.value).max()
         rescaled = largest > _LARGEST_FLOW and self._continuous.any()
         self._unit = 2.0 ** np.ceil(np.log2(largest / _RESCALED_FLOW)) if rescaled else 1.0
         self._stretch = np.where(given.integer, 1.0, self._unit)
-        self.tolerance = 2 * _LEEWAY if rescaled else 1e-7
-        """How much dearer a plan may be than its point in `program`."""
+        self.rescaled = bool(rescaled)
+        """If so, capacities have a leeway, and `program` may undercut the best plan by that much."""
 
         # Some cheapest plan is whole, so a column that alone costs more than the cutoff stays at 0.
         hopeless = (given.cost > cutoff) & (given.lower == 0)
@@ -46,7 +42,7 @@ class Tamed:
         equation = given.row_lower > -np.inf
         rows = self.rows(given.rows, equation)
         if cost.max() > _LARGEST_COST or np.abs(rows.value).max() > _LARGEST_FLOW:
-            raise too_delicate()
+            raise ImpreciseError
         lower = np.where(equation, rows.upper, -np.inf)
         cost, upper = cost * self._stretch, upper / self._stretch
         self.program = Program(cost, given.lower, upper, given.integer, rows, lower)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import psutil
 
 from bnc.errors import InputError, ModelTooLargeError
-from bnc.solver.direct.formulation import level_limits
-from bnc.solver.problem.network import level_counts
+from bnc.solver.direct.formulation import level_ranges, most_steps
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
 from separators import Separator
@@ -31,7 +31,8 @@ _AUTO_UP_FRONT_UNREDUCED = ("flow-link", "use-link")
 _LARGEST_MODULE_UP_FRONT = 40
 """Larger modules have so many roundings that (25) is better separated."""
 _MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS = 300_000, 40
-_LONGEST_ROUNDING = 10_000_000
+_MOST_UNITS_A_LINK = 200
+"""On average. Beyond that, a search on (DM+) is left to go in steps."""
 # CBC's peak, measured: it holds several copies of the matrix.
 _BYTES_PER_COLUMN, _BYTES_PER_ENTRY = 2500, 120
 
@@ -57,23 +58,45 @@ def select(
     scope: Scope,
     cuts: Sequence[Any] = ("auto",),
     formulation: str = "auto",
-    levels: str = "demand",
+    levels: str = "auto",
     callback: str = "cuts",
+    searching: bool = True,
 ) -> Selection:
-    """Raises `InputError` for a family that does not fit the formulation, and for a model too large."""
-    if formulation != "auto":
-        candidates = [formulation]
-    elif levels != "demand" or any("m" not in FAMILIES[cut].formulations for cut in _names(cuts)):
-        candidates = ["dm+"]
-    elif problem.modular and (
-        tuple(cuts) != ("auto",) or callback != "cuts" or _discretized_is_faster(problem, scope)
+    """The first model that fits in memory, of those that the options allow; else `ModelTooLargeError`.
+
+    Unless it is for `searching`, (DM+) goes in steps only if asked to, or if nothing else fits: its LP bound
+    and its file should not change with the size of the demands.
+    """
+    free = (
+        levels == "auto" and all(isinstance(cut, str) for cut in cuts) and not problem.network.single_source
+    )
+    by_unit, steps, compact = (
+        ("dm+", "demand" if levels == "auto" else levels),
+        [("dm+", "steps")] * free,
+        ("m", "demand"),
+    )
+    many_units = problem.network.limit.sum(dtype=float) > _MOST_UNITS_A_LINK * len(problem.network.limit)
+    discretized = steps if free and searching and many_units else [by_unit, *steps * searching]
+    if formulation == "m":
+        candidates = [compact]
+    elif (
+        formulation == "dm+"
+        or levels in ("capacity", "steps")
+        or any("m" not in FAMILIES[cut].formulations for cut in _names(cuts))
     ):
-        candidates = ["dm+", "m"]
+        candidates = [*discretized, *steps]
+    elif problem.modular and (tuple(cuts) != ("auto",) or callback != "cuts"):
+        candidates = [*discretized, compact]
+    elif problem.modular and (scope.reduced or problem.network.single_source):
+        # With every level in it, (DM+) is slower than (M).
+        columns = _columns(problem, scope, *by_unit)
+        few = columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * len(scope.hull().link))
+        candidates = [*(discretized if few else steps), compact]
     else:
-        candidates = ["m"]
-    for name in candidates:
-        selection = _selection(problem, scope, cuts, name, levels, callback)
-        if not (refusal := _refusal(problem, selection)):
+        candidates = [compact]
+    for name, own_levels in candidates:
+        selection = _selection(problem, scope, cuts, name, own_levels, callback)
+        if not (refusal := _refusal(selection)):
             return selection
     raise ModelTooLargeError(refusal)
 
@@ -110,7 +133,7 @@ def _selection(
     later = [family for family in families if family.name not in early]
     own = [cut for cut in cuts if not isinstance(cut, str)]
     up_front, network = [family for family in families if family.name in early], problem.network
-    largest = int(network.demand.max(initial=1)), int(network.module_capacity.max(initial=1))
+    largest = int(network.demand.max(initial=1)), int(network.tariff.size.max(initial=1))
     columns = _columns(problem, scope, formulation, levels)
     entries = columns * (3 + sum(family.entries_per_column(*largest) for family in up_front))
     return Selection(formulation, levels, up_front, later + own, columns, entries)
@@ -125,42 +148,30 @@ def _up_front(problem: Problem, scope: Scope, cuts: Sequence[Any], callback: str
     names = list(_AUTO_UP_FRONT)
     if not scope.reduced:
         names += _AUTO_UP_FRONT_UNREDUCED
-        if problem.network.module_capacity.max(initial=0) <= _LARGEST_MODULE_UP_FRONT:
+        if problem.network.tariff.size.max(initial=0) <= _LARGEST_MODULE_UP_FRONT:
             names.append("module")
     return names
 
 
 def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> float:
+    network, (_, low, high) = problem.network, level_ranges(problem, scope, levels)
     if formulation == "m":
-        return float((scope.limits > 0).sum()) * (1 + len(problem.network.module_capacity))
-    if scope.levels:
-        return len(scope.levels.quantity)
-    return float(level_counts(problem.network, level_limits(problem, scope, levels)).sum(dtype=float))
+        return float(len(scope.hull().link)) * (1 + len(network.tariff.size))
+    if levels != "steps":
+        return float((high - low + 1).sum(dtype=float))
+    grain = np.gcd.reduce(network.tariff.size) or network.demand.sum()
+    return float(np.minimum((high - low) // grain + 3, most_steps(network) + 1).sum())
 
 
-def _discretized_is_faster(problem: Problem, scope: Scope) -> bool:
-    """With every level in it (DM+) is slower than (M), unless sourcing is single."""
-    if not (scope.reduced or problem.network.single_source):
-        return False
-    columns = _columns(problem, scope, "dm+", "demand")
-    return columns <= min(_MOST_AUTO_COLUMNS, _MOST_AUTO_LEVELS * int((scope.limits > 0).sum()))
-
-
-def _refusal(problem: Problem, selection: Selection) -> str | None:
+def _refusal(selection: Selection) -> str | None:
     columns, entries = selection.columns, selection.entries
-    demand = int(problem.network.demand.max(initial=0))
     needed = columns * _BYTES_PER_COLUMN + entries * _BYTES_PER_ENTRY
-    rounds = any(name_of(each) in ("floor", "ceil") for each in (*selection.up_front, *selection.on_the_fly))
-    if rounds and demand > _LONGEST_ROUNDING:
-        return (
-            f"(21) and (22) have a row for each unit of a demand of {demand:,}; "
-            "leave them out, or use a larger unit"
-        )
     if needed <= (free := _memory()) and entries < 2**31:
         return None
     remedies = [
         (any(family.name in ("floor", "ceil") for family in selection.up_front), "--callback cuts"),
         (selection.levels == "capacity", "--levels demand"),
+        (selection.formulation == "dm+" and selection.levels == "demand", "--levels steps"),
         (selection.formulation == "dm+", "--formulation m"),
         (True, "--method site-first"),
     ]

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bnc.instance import Instance
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, link_limits
+from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from bnc.solver.problem.problem import Problem
-from bnc.solver.problem.transport import stranded
-from knapsack.kernel import Ints
+from bnc.solver.problem.transport import Transport, some_flows
+from knapsack.kernel import Ints, Poll
 
 _MOST_IDS = 8
 _MOST_LINKS_FOR_A_CUT = 20_000
 
 
-def evident_reason(problem: Problem) -> str | None:
+def evident_reason(problem: Problem, poll: Poll) -> str | None:
     """A reason that takes no search, if there is one."""
-    return next(_reasons(problem), None)
+    return next(_reasons(problem, poll), None)
 
 
 def searched_reason(instance: Instance) -> str:
@@ -28,7 +28,7 @@ def searched_reason(instance: Instance) -> str:
     )
 
 
-def _reasons(problem: Problem) -> Iterator[str]:
+def _reasons(problem: Problem, poll: Poll) -> Iterator[str]:
     instance, network = problem.instance, problem.network
     forced, usable = np.flatnonzero(problem.sites == OPEN), problem.sites != CLOSED
     if len(forced) > problem.max_sites:
@@ -56,7 +56,7 @@ def _reasons(problem: Problem) -> Iterator[str]:
             f"has a capacity of {_amount(largest[j])}{more * (len(unfit) > 1)}"
         )
 
-    if len(group := _bottleneck(problem)):
+    if len(group := _bottleneck(problem, poll)):
         reach = np.unique(network.site[np.isin(network.customer, group)])
         customers = problem.customers[group]
         able = "can take one of those demands whole" if instance.single_source else "reach there"
@@ -79,10 +79,15 @@ def _reasons(problem: Problem) -> Iterator[str]:
         )
 
 
-def _bottleneck(problem: Problem) -> Ints:
+def _bottleneck(problem: Problem, poll: Poll) -> Ints:
     """Customers whose demand exceeds the capacity of all the sites that reach them, if any."""
     network = problem.network
-    group = np.flatnonzero(stranded(network, link_limits(network)))
+    if len(network.site) == len(network.demand) * np.count_nonzero(network.capacity):
+        return np.zeros(0, np.int64)
+    everywhere = Transport(
+        network.capacity, network.demand, network.site, network.customer, network.limit, network.unit_cost
+    )
+    group = np.flatnonzero(some_flows(everywhere, poll).stranded)
     if not len(group) or len(network.site) > _MOST_LINKS_FOR_A_CUT:
         return group
     import networkx as nx

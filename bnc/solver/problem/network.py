@@ -1,12 +1,14 @@
 """An instance as the arrays that kernels take."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.customer import Levels
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, helper, kernel
-from knapsack.modules import cover_cost
+from knapsack.kernel import Flags, Floats, Ints
+from knapsack.modules import Tariff, cover_costs
 
 FREE, CLOSED, OPEN = -1, 0, 1
 """What a search has decided about a site."""
@@ -21,30 +23,53 @@ class Network(NamedTuple):
     link_start: Ints
     site: Ints
     customer: Ints
+    limit: Ints
+    """By link: min(d_j, Q_i)."""
     unit_cost: Floats
-    price_set: Ints
-    """By link: its row of `prices` and `alpha`. Links with the same module prices share one."""
-    prices: FloatTable
-    alpha: FloatTable
-    module_capacity: Ints
+    price_list: Ints
+    """By link: its row of the tariff. Links with the same module prices share one."""
+    tariff: Tariff
     single_source: bool
 
 
-@helper
-def link_cost(network: Network, link: int, flow: int) -> float:
-    """h(q): modules and transport."""
-    modules = cover_cost(
-        network.module_capacity, network.prices, network.alpha, network.price_set[link], flow
-    )
-    return modules + flow * network.unit_cost[link]
+class Ranges(NamedTuple):
+    """Flows from `low` to `high` on links, in ascending order. Under single sourcing only the ends count."""
+
+    link: Ints
+    low: Ints
+    high: Ints
+
+    def where(self, keep: Flags | Ints) -> Ranges:
+        return Ranges(self.link[keep], self.low[keep], self.high[keep])
+
+    def units(self) -> Ranges:
+        """One range for each flow."""
+        start = starts(self.high - self.low + 1)
+        owner = owners(start)
+        flow = np.arange(len(owner)) - start[owner] + self.low[owner]
+        return Ranges(self.link[owner], flow, flow)
+
+    @staticmethod
+    def union(parts: Sequence[Ranges]) -> Ranges:
+        """The same flows in as few ranges as can hold them."""
+        link, low, high = (np.concatenate(column) for column in zip(*parts, strict=True))
+        # With the starts and the ends each sorted, a gap lies wherever a start is beyond the end before it.
+        low, high, link = low[np.lexsort((low, link))], high[np.lexsort((high, link))], np.sort(link)
+        first = np.ones(len(link), bool)
+        first[1:] = (link[1:] != link[:-1]) | (low[1:] > high[:-1] + 1)
+        return Ranges(link[first], low[first], high[np.roll(first, -1)])
 
 
-@kernel
 def link_costs(network: Network, link: Ints, flow: Ints) -> Floats:
-    costs = np.empty(len(link))
-    for e in range(len(link)):
-        costs[e] = link_cost(network, link[e], flow[e])
-    return costs
+    """h(q): modules and transport."""
+    return cover_costs(network.tariff, network.price_list[link], flow) + flow * network.unit_cost[link]
+
+
+def positive_flows(network: Network, sites: Ints) -> Ranges:
+    """All that the links of the sites that are not closed can carry, if they are used."""
+    link = np.flatnonzero(sites[network.site] != CLOSED)
+    limit = network.limit[link]
+    return Ranges(link, limit if network.single_source else np.ones_like(limit), limit)
 
 
 def starts(counts: Ints) -> Ints:
@@ -56,31 +81,9 @@ def starts(counts: Ints) -> Ints:
 
 def owners(start: Ints) -> Ints:
     """For each entry, the run that it lies in."""
-    return np.repeat(np.arange(len(start) - 1), np.diff(start))
+    return np.repeat(np.arange(len(start) - 1), start[1:] - start[:-1])
 
 
-def link_limits(network: Network) -> Ints:
-    """min(d_j, Q_i)."""
-    return np.minimum(network.demand[network.customer], network.capacity[network.site])
-
-
-def level_counts(network: Network, limits: Ints) -> Ints:
-    """How many positive flows each link may take, with flows up to these limits."""
-    return (limits >= network.demand[network.customer]).astype(np.int64) if network.single_source else limits
-
-
-def levels_up_to(network: Network, limits: Ints) -> Levels:
-    """All flows that each link may take, up to its limit, at their cost h."""
-    start = starts(level_counts(network, limits))
-    link = owners(start)
-    flow = (
-        network.demand[network.customer[link]]
-        if network.single_source
-        else np.arange(len(link)) - start[link] + 1
-    )
-    return Levels(network.demand, network.link_start, start, flow, link_costs(network, link, flow))
-
-
-def some_levels(levels: Levels, keep: Flags) -> Levels:
-    start = starts(keep.astype(np.int64))[levels.level_start]
-    return levels._replace(level_start=start, quantity=levels.quantity[keep], cost=levels.cost[keep])
+def totals(owner: Ints, amounts: Ints, count: int) -> Ints:
+    """Each owner's sum. It is exact for sums of flows, which stay far below 2^53."""
+    return np.bincount(owner, amounts, count).astype(np.int64)

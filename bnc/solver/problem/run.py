@@ -10,11 +10,12 @@ from time import perf_counter
 
 from bnc.options import Options
 from bnc.result import Progress, Stats, Stop, relative_gap
-from bnc.solver.problem.problem import TOLERANCE, Problem
+from bnc.solver.problem.problem import Problem
 from knapsack.kernel import Ints
 from separators.gate import Tally
 
 _REPORT_SECONDS = 0.1
+_GRACE_SECONDS = 0.3
 
 
 class Run:
@@ -27,8 +28,10 @@ class Run:
         self.best_seen = inf
         """`cost`, or less while CBC holds a better plan, which it hands over only when it stops."""
         self.bound = 0.0
-        self.cutoff = problem.ceiling()
+        self.cutoff = problem.ceiling
         """Only a plan that costs at most this is still worth finding."""
+        self.effort = 0.0
+        """Work done, in about nanoseconds. It is counted, not timed, so that runs repeat."""
         self.interrupted = self.out_of_time = False
         self.awaiting_cbc = False
         """The direct method is there to run the model asked for, so no other bound may end it."""
@@ -48,9 +51,10 @@ class Run:
             phases={"alpha": self.seconds},
             compile_seconds=0.0,
             history=[],
+            finished_by=None,
         )
         self._phases, self._phase_since, self._reported = ["other"], perf_counter(), -inf
-        self._latest_phase = "alpha"
+        self._latest_phase, self._stopped_at = "alpha", inf
 
     @property
     def seconds(self) -> float:
@@ -74,17 +78,25 @@ class Run:
     def within_gap(self, cost: float) -> bool:
         return cost < inf and (relative_gap(cost, self.bound) or 0) <= self.options.gap
 
-    def should_stop(self) -> bool:
-        """Searches ask this often, which also keeps progress reports coming."""
+    def should_stop(self, work: float = 0.0) -> bool:
+        """Searches ask this often, which also keeps progress reports coming and counts their `effort`."""
+        self.effort += work
         self.report()
         return self.stop is not None
+
+    def overdue(self, work: float = 0.0) -> bool:
+        """As `should_stop`, but the first plan gets a moment's grace: a late plan is better than none."""
+        if not self.should_stop(work):
+            return False
+        self._stopped_at = min(self._stopped_at, self.seconds)
+        return self.flow is not None or self.seconds > self._stopped_at + _GRACE_SECONDS
 
     def offer(self, flow: Ints | None) -> bool:
         """Keep these flows if they are feasible and the best so far."""
         if flow is None or not self.problem.feasible(flow) or (cost := self.problem.cost(flow)) >= self.cost:
             return False
         self.flow, self.cost = flow.copy(), cost
-        self.cutoff = cost - max(0.99 * self.problem.step, TOLERANCE * max(cost, 1.0))
+        self.cutoff = self.problem.below(cost)
         self.note_plan(cost)
         return True
 

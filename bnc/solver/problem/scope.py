@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnc.solver.problem.network import link_limits, owners
+from bnc.solver.problem.network import Ranges, positive_flows
 from bnc.solver.problem.problem import Problem
-from knapsack.customer import Levels
 from knapsack.kernel import Floats, Ints
 
 
@@ -16,19 +15,18 @@ from knapsack.kernel import Floats, Ints
 class Scope:
     sites: Ints
     """`FREE`, `CLOSED` or `OPEN`."""
-    limits: Ints
-    """By link: the most that it may carry."""
+    flows: Ranges
+    """The positive flows that links may take. Any link may also stay empty."""
     site_price: Floats
-    levels: Levels | None = None
-    """The flows that each link may take, where not all up to its limit are left."""
     reduced: bool = True
 
     @staticmethod
     def whole(problem: Problem) -> Scope:
-        return Scope(problem.sites, link_limits(problem.network), np.zeros(len(problem.sites)), reduced=False)
+        flows = positive_flows(problem.network, problem.sites)
+        return Scope(problem.sites, flows, np.zeros(len(problem.sites)), reduced=False)
 
-    @staticmethod
-    def of_levels(sites: Ints, levels: Levels, site_price: Floats) -> Scope:
-        limits = np.zeros(len(levels.level_start) - 1, np.int64)
-        np.maximum.at(limits, owners(levels.level_start), levels.quantity)
-        return Scope(sites, limits, site_price, levels)
+    def hull(self) -> Ranges:
+        """One range for each link."""
+        link, low, high = self.flows
+        first = np.diff(link, prepend=-1) > 0
+        return Ranges(link[first], low[first], high[np.roll(first, -1)])

@@ -5,106 +5,167 @@ reassignments to a site with room, and the prices of the sites passed rise so th
 negative cost. There are few sites, so a path is quick to find.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bnc.solver.problem.network import Network
-from knapsack.kernel import Flags, Floats, Ints, helper, kernel
+from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, kernel
+
+_WORK_A_CALL = 20_000_000
+_SOLVED, _PAUSED, _STUCK = 0, 1, 2
 
 
-def cheapest_flows(network: Network, rate: Floats, limits: Ints) -> tuple[Ints | None, Floats]:
-    """Flows within the links' limits at the least Σ rate × flow, or None; and the capacities' duals π."""
-    feasible, flow, price = _route(network, rate, limits)
-    return flow if feasible else None, price
+class Transport(NamedTuple):
+    """Links are sorted by customer, and each has a positive limit."""
+
+    capacity: Ints
+    demand: Ints
+    site: Ints
+    customer: Ints
+    limit: Ints
+    rate: Floats
+
+    @staticmethod
+    def over(network: Network, links: Ints, rate: Floats) -> "Transport":
+        ends = network.site[links], network.customer[links]
+        return Transport(network.capacity, network.demand, *ends, network.limit[links], rate[links])
 
 
-def stranded(network: Network, limits: Ints) -> Flags:
-    """A group of customers that the links within these limits cannot all serve; nobody if they can."""
-    short = np.bincount(network.customer, limits, len(network.demand)) < network.demand
-    if not short.any():
-        feasible, flow, price = _route(network, network.unit_cost, limits)
-        short[network.customer[(flow > 0) & (price[network.site] == np.inf)]] = not feasible
-    return short
+class Shipment(NamedTuple):
+    flow: Ints | None
+    price: Floats
+    """The capacities' duals π."""
+    stranded: Flags
+    """Without flows: a group of customers that the links cannot all serve."""
 
 
-def _route(network: Network, rate: Floats, limits: Ints) -> tuple[bool, Ints, Floats]:
-    links, flow = np.flatnonzero(limits), np.zeros(len(limits), np.int64)
-    start, site = np.searchsorted(links, network.link_start), network.site[links]
-    arrays = start, site, network.customer[links], rate[links], limits[links]
-    feasible, flow[links], price = _solve(network.capacity, network.demand, *arrays)
-    return feasible, flow, price
+class _State(NamedTuple):
+    start: Ints
+    flow: Ints
+    price: Floats
+    room: Ints
+    head: Ints
+    following: Ints
+    """With `head`, each site's list of the links that have carried flow. A search skips the many others."""
+    full: Flags
+    """The sites that the latest search has passed."""
 
 
-@helper
-def _fill(demand: Ints, start: Ints, rate: Floats, limit: Ints, flow: Ints) -> bool:
-    for j in range(len(demand)):
-        left = demand[j]
-        while left:
-            best = -1
-            for k in range(start[j], start[j + 1]):
-                if flow[k] == 0 and (best < 0 or rate[k] < rate[best]):
-                    best = k
-            if best < 0:
-                return False
-            flow[best] = min(left, limit[best])
-            left -= flow[best]
-    return True
+def cheapest_flows(t: Transport, poll: Poll) -> Shipment:
+    """Flows at the least Σ rate × flow."""
+    return _ship(t, t.rate, False, poll)
+
+
+def some_flows(t: Transport, poll: Poll) -> Shipment:
+    """Feasible flows, far sooner: each customer takes its cheapest links that have room, as it comes."""
+    return _ship(t, np.zeros(len(t.rate)), True, poll)
+
+
+def _ship(t: Transport, path_rate: Floats, within_room: bool, poll: Poll) -> Shipment:
+    sites, customers, links = len(t.capacity), len(t.demand), len(t.site)
+    stranded = np.bincount(t.customer, t.limit, customers) < t.demand
+    if stranded.any():
+        return Shipment(None, np.zeros(sites), stranded)
+    s = _State(
+        start=np.searchsorted(t.customer, np.arange(customers + 1)),
+        flow=np.zeros(links, np.int64),
+        price=np.zeros(sites),
+        room=t.capacity.copy(),
+        head=np.full(sites, -1),
+        following=np.full(links, -2),
+        full=np.zeros(sites, bool),
+    )
+    filled, status, paths = 0, _PAUSED, t._replace(rate=path_rate)
+    while status == _PAUSED:
+        filled, work = _fill(t, s, within_room, filled)
+        if filled == customers:
+            status, more = _relieve(paths, s)
+            work += more
+        if poll(30_000 + 2 * work) and status == _PAUSED:
+            raise HaltedError
+    if status == _STUCK:
+        stranded[t.customer[(s.flow > 0) & s.full[t.site]]] = True
+    return Shipment(s.flow if status == _SOLVED else None, s.price, stranded)
 
 
 @kernel
-def _solve(
-    capacity: Ints, demand: Ints, start: Ints, site: Ints, customer: Ints, rate: Floats, limit: Ints
-) -> tuple[bool, Ints, Floats]:
-    sites = len(capacity)
-    flow, price, room = np.zeros(len(site), np.int64), np.zeros(sites), capacity.copy()
-    if not _fill(demand, start, rate, limit, flow):
-        return False, flow, price
-    # Each site lists the links that have carried flow, so a search skips the many that never do.
-    head, following = np.full(sites, -1), np.full(len(site), -2)
-    for k in range(len(site)):
-        if flow[k]:
-            room[site[k]] -= flow[k]
-            following[k], head[site[k]] = head[site[k]], k
-    distance, settled = np.empty(sites), np.empty(sites, np.bool_)
+def _fill(t: Transport, s: _State, within_room: bool, first: int) -> tuple[int, int]:
+    """Place the customers from `first` on, for a while. Returns where to go on, and the work done."""
+    work = 0
+    for j in range(first, len(t.demand)):
+        if work > _WORK_A_CALL:
+            return j, work
+        # The room that a site must have: for all of the demand, then for some, and at last none.
+        left, room = t.demand[j], t.demand[j] * within_room
+        while left:
+            best, work = -1, work + s.start[j + 1] - s.start[j]
+            for k in range(s.start[j], s.start[j + 1]):
+                usable = s.flow[k] < t.limit[k] and (s.room[t.site[k]] >= room or not room)
+                if usable and (best < 0 or t.rate[k] < t.rate[best]):
+                    best = k
+            if best < 0:
+                room = int(room > 1)
+                continue
+            i = t.site[best]
+            amount = min(left, t.limit[best] - s.flow[best], s.room[i] if room else left)
+            s.flow[best], s.room[i], left = s.flow[best] + amount, s.room[i] - amount, left - amount
+            if s.following[best] == -2:
+                s.following[best], s.head[i] = s.head[i], best
+    return len(t.demand), work
+
+
+@kernel
+def _relieve(t: Transport, s: _State) -> tuple[int, int]:
+    """Move overload away, for a while. Returns the status and the work done."""
+    sites, work = len(t.capacity), 0
+    flow, price, room, site, rate = s.flow, s.price, s.room, t.site, t.rate
+    distance, reached = np.full(sites, np.inf), np.empty(sites, np.int64)
     leaves, enters = np.empty(sites, np.int64), np.empty(sites, np.int64)
     for source in range(sites):
         while room[source] < 0:
-            for i in range(sites):
-                distance[i], settled[i] = np.inf, False
-            at, distance[source] = source, 0.0
+            if work > _WORK_A_CALL:
+                return _PAUSED, work
+            # The sites before `passed` in `reached` are settled.
+            at, distance[source], reached[0], passed, count = source, 0.0, source, 0, 1
             while room[at] <= 0:
-                settled[at] = True
-                k = head[at]
-                while k >= 0:
+                s.full[at], k, passed, arrived = True, s.head[at], passed + 1, False
+                while k >= 0 and not arrived:
                     if flow[k]:
-                        base = distance[at] - rate[k] - price[at]
-                        for other in range(start[customer[k]], start[customer[k] + 1]):
+                        base, j = distance[at] - rate[k] - price[at], t.customer[k]
+                        work += s.start[j + 1] - s.start[j]
+                        for other in range(s.start[j], s.start[j + 1]):
                             to = site[other]
                             through = base + rate[other] + price[to]
-                            if through < distance[to] and not settled[to] and flow[other] < limit[other]:
+                            if through < distance[to] and not s.full[to] and flow[other] < t.limit[other]:
+                                if distance[to] == np.inf:
+                                    reached[count], count = to, count + 1
                                 distance[to], leaves[to], enters[to] = through, k, other
-                    k = following[k]
-                at = -1
-                for i in range(sites):
-                    if not settled[i] and distance[i] < (np.inf if at < 0 else distance[at]):
-                        at = i
-                if at < 0:
+                                arrived |= room[to] > 0 and through <= distance[at]
+                    k, work = s.following[k], work + 1
+                if passed == count:
                     # The sites reached are full, and their customers have nowhere else to go.
-                    for i in range(sites):
-                        price[i] = np.inf if settled[i] else 0.0
-                    return False, flow, price
-            for i in range(sites):
-                if settled[i]:
-                    price[i] += max(0.0, distance[at] - distance[i])
-            amount, i = min(-room[source], room[at]), at
+                    return _STUCK, work
+                best, work = passed, work + count - passed
+                for n in range(passed + 1, count):
+                    i, nearest = reached[n], distance[reached[best]]
+                    if distance[i] < nearest or (distance[i] == nearest and room[i] > 0):
+                        best = n
+                at, reached[best] = reached[best], reached[passed]
+                reached[passed] = at
+            amount, i, length = min(-room[source], room[at]), at, distance[at]
+            for n in range(count):
+                price[reached[n]] += max(0.0, length - distance[reached[n]])
+                distance[reached[n]], s.full[reached[n]] = np.inf, False
             while i != source:
-                amount = min(amount, flow[leaves[i]], limit[enters[i]] - flow[enters[i]])
+                amount = min(amount, flow[leaves[i]], t.limit[enters[i]] - flow[enters[i]])
                 i = site[leaves[i]]
             room[source] += amount
             room[at] -= amount
             while at != source:
                 flow[leaves[at]] -= amount
                 flow[enters[at]] += amount
-                if following[enters[at]] == -2:
-                    following[enters[at]], head[at] = head[at], enters[at]
+                if s.following[enters[at]] == -2:
+                    s.following[enters[at]], s.head[at] = s.head[at], enters[at]
                 at = site[leaves[at]]
-    return True, flow, price
+    return _SOLVED, work

@@ -15,8 +15,8 @@ from bnc.solver.sites.relaxation import Proof, Relaxation
 from knapsack.kernel import Floats, Ints
 
 _ROOT_STEPS, _NODE_STEPS = 300, 60
-_PACE = 0.3
-_LINK_VISITS_BETWEEN_POLLS = 3e7
+_REACH = 0.02
+"""How far above a bound its ascent aims at first, as a share of it."""
 
 
 @dataclass
@@ -44,26 +44,33 @@ class Branching:
         sites = np.where(classic.capacity > 0, given, given == OPEN)
         if classic.max_sites >= np.count_nonzero(sites):
             sites[(sites == FREE) & (classic.fixed_cost == 0)] = OPEN
-        pay = first_payments(classic, sites)
-        pay = self._ascend(sites, pay, 1.03 * float(pay @ classic.demand) + 1e-3, inf, 100)[1]
+        run = self._run
+        pay = first_payments(classic, sites, run.should_stop)
+        pay = ascend(
+            classic, sites, pay, 5 * _REACH * float(pay @ classic.demand), run.cost, 100, run.should_stop
+        )[1]
         proof = self._relaxation.prove(sites, pay)
         return Node(proof.bound, sites, pay), proof
 
     def children(self, node: Node, cutoff: float) -> tuple[list[Node], Proof | None]:
         """Nodes that hold all of this one's plans up to `cutoff`, and its proof if there may be any."""
         relaxation, enough = self._relaxation, cutoff + self._loss
-        aim = min(enough, 1.02 * abs(node.bound) + 1e-3)
-        value, pay, often = self._ascend(
-            node.sites, node.pay, aim, enough, _NODE_STEPS if node.branched else _ROOT_STEPS
+        # The payments give a scale even where the bound is 0, as it is with a free site in every town.
+        reach = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.pay) @ relaxation.classic.demand))
+        steps = _NODE_STEPS if node.branched else _ROOT_STEPS
+        value, pay, often = ascend(
+            relaxation.classic, node.sites, node.pay, reach, enough, steps, self._run.should_stop
         )
         if node.branched:
             site, distance, before = node.branched
-            self._gain[node.sites[site], site] += max(0.0, min(value, aim) - before) / distance
+            self._gain[node.sites[site], site] += (
+                max(0.0, min(value, enough, before + reach) - before) / distance
+            )
             self._seen[node.sites[site], site] += 1
-        if value == inf or (value > cutoff and relaxation.exact_rates):
+        if value == inf or (value > cutoff and relaxation.router.is_relaxation):
             return [], None
         proof = relaxation.prove(node.sites, pay)
-        self._loss = 0.0 if relaxation.exact_rates else max(0.0, 1.3 * (value - proof.bound))
+        self._loss = 0.0 if relaxation.router.is_relaxation else max(0.0, 1.3 * (value - proof.bound))
         if (bound := max(node.bound, proof.bound)) > cutoff:
             return [], None
         sites = node.sites.copy()
@@ -85,14 +92,3 @@ class Branching:
                 Node(max(bound, proof.if_decided[side, site]), child, pay, (site, moved[side, site], value))
             )
         return children, proof
-
-    def _ascend(
-        self, sites: Ints, pay: Floats, aim: float, enough: float, steps: int
-    ) -> tuple[float, Floats, Floats]:
-        classic = self._relaxation.classic
-        batch = max(10, int(_LINK_VISITS_BETWEEN_POLLS / len(classic.site)))
-        while True:
-            value, pay, often = ascend(classic, sites, pay, aim, enough, min(steps, batch), _PACE)
-            steps -= batch
-            if steps <= 0 or value > enough or self._run.should_stop():
-                return value, pay, often

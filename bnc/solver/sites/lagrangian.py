@@ -12,13 +12,16 @@ import numpy as np
 
 from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from knapsack.cover import cheapest_cover
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, helper, kernel, vectorized
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, Poll, helper, inner, kernel, vectorized
 
 ROUNDING = 1e-14
 """Payments and tolls cancel in the bound. It gives up this share of them, for the error left behind."""
 _FRESH = 0.1
 """The weight of the latest subgradient in the direction."""
 _PATIENCE = 5
+_PACE = 0.3
+_MOST_DOUBLINGS = 200
+_WORK_A_CALL = 3e7
 
 
 class Classic(NamedTuple):
@@ -109,16 +112,28 @@ def _trade(c: Classic, sites: Ints, pay: Floats, m: _Market) -> float:
     return paid - ROUNDING * abs(paid)
 
 
+@inner
+def _sort(order: Ints, value: Floats, capacity: Ints) -> None:
+    """By value over capacity. One pass of insertion mostly does; if it drags on, Shell's gaps come first."""
+    gap, patience = 1, 20 * len(order)
+    while gap:
+        for a in range(gap, len(order)):
+            i, b = order[a], a
+            while b >= gap and value[order[b - gap]] * capacity[i] > value[i] * capacity[order[b - gap]]:
+                order[b], b, patience = order[b - gap], b - gap, patience - 1
+            order[b] = i
+            if patience < 0:
+                gap, patience = len(order), 2**62
+                break
+        gap = (gap + 1) // 3
+
+
 @helper
 def _cover(
     c: Classic, sites: Ints, value: Floats, need: int, order: Ints, chosen: Flags
 ) -> tuple[float, int]:
     """The cheapest covering set's value and size. `order` is sorted in place, and is quick to sort again."""
-    for a in range(1, len(order)):
-        i, b = order[a], a
-        while b and value[order[b - 1]] * c.capacity[i] > value[i] * c.capacity[order[b - 1]]:
-            order[b], b = order[b - 1], b - 1
-        order[b] = i
+    _sort(order, value, c.capacity)
     total, candidates, count = 0.0, np.empty(len(order), np.int64), 0
     for i in order:
         candidates[count] = i
@@ -165,29 +180,55 @@ def _choose(c: Classic, sites: Ints, value: Floats, need: int, order: Ints, chos
     return best
 
 
-@helper
-def _usable(c: Classic, sites: Ints) -> Ints:
-    order, count = np.empty(len(sites), np.int64), 0
-    for i in range(len(sites)):
-        order[count] = i
-        count += sites[i] == FREE
-    return order[:count]
+class _Ascent(NamedTuple):
+    pay: Floats
+    best_pay: Floats
+    drift: Floats
+    often: Floats
+    order: Ints
+    scalars: Floats
+    """The best bound, the target, how far above the best it was set, the pace, and the failures in a row."""
+
+
+def ascend(
+    c: Classic, sites: Ints, pay: Floats, reach: float, enough: float, steps: int, poll: Poll
+) -> tuple[float, Floats, Floats]:
+    """Raise the bound from these payments, until it passes `enough` or stalls.
+
+    It aims `reach` above where it starts, and twice as far each time that it comes close. Returns the bound,
+    its payments, and how often each site was chosen of late.
+    """
+    scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
+    a = _Ascent(
+        pay.copy(),
+        pay.copy(),
+        np.zeros(len(pay)),
+        np.zeros(len(sites)),
+        np.flatnonzero(sites == FREE),
+        scalars,
+    )
+    work, done = len(c.site) + 20 * len(pay) + _choosing_work(c), 0
+    while done < steps:
+        last = min(steps, done + max(1, int(_WORK_A_CALL / work)))
+        reached = _ascend(c, sites, a, enough, done, last)
+        if poll(20_000 + work * (reached - done)) or reached < last:
+            break
+        done = last
+    return float(scalars[0]), a.best_pay, a.often
+
+
+def _choosing_work(c: Classic) -> int:
+    return 50 * len(c.capacity) * (1 if c.max_sites >= len(c.capacity) else 8)
 
 
 @kernel
-def ascend(
-    c: Classic, sites: Ints, start: Floats, target: float, enough: float, steps: int, pace: float
-) -> tuple[float, Floats, Floats]:
-    """Raise the bound from the payments `start`, aiming at `target`, until it passes `enough` or stalls.
-
-    Returns the bound, its payments, and how often each site was chosen of late.
-    """
-    m, order, need = _market(c), _usable(c, sites), c.demand.sum()
-    pay, best_pay, best = start.copy(), start.copy(), -np.inf
-    short, drift = np.empty(len(pay)), np.zeros(len(pay))
-    chosen, often, failures = np.zeros(len(sites), np.bool_), np.zeros(len(sites)), 0
-    for step in range(steps):
-        bound = _trade(c, sites, pay, m) + _choose(c, sites, m.value, need, order, chosen)
+def _ascend(c: Classic, sites: Ints, a: _Ascent, enough: float, first: int, last: int) -> int:
+    """Take the steps `first..last`, and return where it ended."""
+    m, need, pay, drift = _market(c), c.demand.sum(), a.pay, a.drift
+    best, target, reach, pace, failures = a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4]
+    short, chosen, step = np.empty(len(pay)), np.zeros(len(sites), np.bool_), first
+    while step < last:
+        bound = _trade(c, sites, pay, m) + _choose(c, sites, m.value, need, a.order, chosen)
         for j in range(len(pay)):
             short[j] = c.demand[j]
         for i in range(len(sites)):
@@ -199,22 +240,27 @@ def ascend(
             drift[j] += weight * (short[j] - drift[j])
             norm += drift[j] * drift[j] / c.demand[j]
         for i in range(len(sites)):
-            often[i] += max(0.03, 1 / (step + 1)) * (chosen[i] - often[i])
+            a.often[i] += max(0.03, 1 / (step + 1)) * (chosen[i] - a.often[i])
         if bound > best:
-            best, failures = bound, 0
+            best, failures = bound, 0.0
             pace = min(2.0, pace * 1.1) if agreement >= 0 else pace
             for j in range(len(pay)):
-                best_pay[j] = pay[j]
+                a.best_pay[j] = pay[j]
         else:
             failures += 1
             if failures % _PATIENCE == 0:
                 pace *= 0.66
         if best >= enough or norm < 1e-12 or pace < 1e-4:
             break
-        length = pace * max(target - best, 1e-4 * abs(best)) / norm
+        if best > target - 0.3 * reach:
+            reach *= 2
+            target = best + reach
+        length = pace * max(min(target, enough) - best, min(1e-4 * abs(best), 0.01 * reach)) / norm
         for j in range(len(pay)):
-            pay[j] = best_pay[j] + length * drift[j] / c.demand[j]
-    return best, best_pay, often
+            pay[j] = a.best_pay[j] + length * drift[j] / c.demand[j]
+        step += 1
+    a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4] = best, target, reach, pace, failures
+    return step
 
 
 @kernel
@@ -225,29 +271,52 @@ def appraise(c: Classic, sites: Ints, pay: Floats) -> tuple[Floats, Floats]:
     return m.value, m.price
 
 
-@kernel
-def probe(c: Classic, sites: Ints, value: Floats) -> tuple[Flags, FloatTable]:
+def probe(c: Classic, sites: Ints, value: Floats, poll: Poll) -> tuple[Flags, FloatTable]:
     """The best site set, and a bound on the value of any set with site i closed ([0, i]) or open ([1, i])."""
-    order, need, trial = _usable(c, sites), c.demand.sum(), sites.copy()
-    chosen, other = np.zeros(len(sites), np.bool_), np.zeros(len(sites), np.bool_)
-    best = _choose(c, sites, value, need, order, chosen)
-    bounds = np.full((2, len(sites)), best)
-    for i in range(len(sites) if best < np.inf else 0):
-        if sites[i] == FREE:
-            trial[i] = CLOSED if chosen[i] else OPEN
-            bounds[trial[i], i] = max(best, _choose(c, trial, value, need, order, other))
-            trial[i] = FREE
-    return chosen, bounds
-
-
-def first_payments(c: Classic, sites: Ints) -> Floats:
-    """Each customer's lowest rate plus one markup for all: the ascent is slowest in that direction."""
-    lowest, usable = c.rate[c.link_start[:-1]], c.capacity > 0
-    markup = float((c.fixed_cost[usable] / c.capacity[usable]).max() + lowest.mean())
-    best, best_pay = -np.inf, lowest
-    for _ in range(60):
-        bound = ascend(c, sites, lowest + markup, 0.0, np.inf, 1, 0.0)[0]
-        if bound < best:
+    order, chosen, bounds = (
+        np.flatnonzero(sites == FREE),
+        np.zeros(len(sites), bool),
+        np.full((2, len(sites)), -np.inf),
+    )
+    free, work = order.copy(), _choosing_work(c)
+    batch = max(1, int(_WORK_A_CALL / work / 10))
+    for first in range(0, len(free) + 1, batch):
+        best = _probe(c, sites.copy(), value, order, free[first : first + batch], chosen, bounds)
+        if poll(20_000 + work * len(free[first : first + batch])):
             break
-        best, best_pay, markup = bound, lowest + markup, markup / 1.6
-    return best_pay
+    return chosen, np.maximum(bounds, best)
+
+
+@kernel
+def _probe(
+    c: Classic, sites: Ints, value: Floats, order: Ints, some: Ints, chosen: Flags, out: FloatTable
+) -> float:
+    need, other = c.demand.sum(), np.zeros(len(sites), np.bool_)
+    best = _choose(c, sites, value, need, order, chosen)
+    for i in some[: len(some) if best < np.inf else 0]:
+        sites[i] = CLOSED if chosen[i] else OPEN
+        out[sites[i], i] = _choose(c, sites, value, need, order, other)
+        sites[i] = FREE
+    return best
+
+
+def first_payments(c: Classic, sites: Ints, poll: Poll) -> Floats:
+    """Each customer's lowest rate plus one markup for all: the ascent is slowest in that direction.
+
+    The bound is concave in the markup, which is doubled or halved from a guess for as long as that gains.
+    """
+    first, usable = c.link_start[:-1], c.capacity > 0
+    lowest, second = c.rate[first], c.rate[np.minimum(first + 1, c.link_start[1:] - 1)]
+    guess = np.median(c.fixed_cost[usable] / c.capacity[usable]) + np.median(second - lowest)
+    markup = float(guess or c.rate.mean() + c.fixed_cost.sum() / c.demand.sum())
+
+    def bound(markup: float) -> float:
+        return ascend(c, sites, lowest + markup, 0.0, np.inf, 1, poll)[0]
+
+    best = bound(markup)
+    for factor in (2.0, 0.5, 1.4, 0.7):
+        for _ in range(_MOST_DOUBLINGS):
+            if poll(0) or (trial := bound(factor * markup)) <= best:
+                break
+            best, markup = trial, factor * markup
+    return lowest + markup

@@ -5,31 +5,43 @@ from itertools import islice
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.network import CLOSED, FREE
+from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.sites.lagrangian import Classic, appraise
-from bnc.solver.sites.relaxation import Relaxation, Routing
+from bnc.solver.sites.relaxation import Relaxation
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
 
 _TRIES = 20
+_LINKS_A_SITE = 20_000
+_MOST_ESTIMATES = 10_000_000
+"""Sites to close, times customers and sites. Where there are more, each round looks at some of them."""
 
 
 def complete(
-    relaxation: Relaxation, sites: Ints, wanted: Flags, value: Floats, stop: Callable[[], bool]
-) -> tuple[Flags, Routing] | None:
-    """`wanted`, and as many more sites as it takes to serve everyone, by least value for the relief given."""
-    is_open, usable = wanted.copy(), sites != CLOSED
-    while is_open.sum() <= relaxation.classic.max_sites:
-        if routing := relaxation.route(is_open):
-            return is_open, routing
-        if stop() and is_open.sum() < usable.sum() <= relaxation.classic.max_sites:
-            is_open = usable  # out of time, a dear plan is better than a late one
-            continue
-        relief = relaxation.relieving(is_open) * (sites == FREE)
-        useful = np.flatnonzero(relief)
-        if not len(useful):
+    router: Router, problem: Problem, wanted: Flags, value: Floats, price: Floats
+) -> tuple[Flags, Ints] | None:
+    """`wanted`, and as many more sites as it takes to serve everyone, by least value for the relief given.
+
+    With them come rough flows. None if that takes more than `max_sites`.
+    """
+    network, is_open, rounds = problem.network, wanted.copy(), 0
+    while (spare := problem.max_sites - is_open.sum()) >= 0:
+        flow, _, stranded = router.rough(is_open, price)
+        if flow is not None:
+            return is_open, flow
+        reach = np.bincount(network.site, network.limit * stranded[network.customer], len(is_open))
+        relief = np.minimum(reach, network.capacity) * ~is_open
+        if not spare or not len(useful := np.flatnonzero(relief)):
             break
         ranked = useful[np.argsort(np.maximum(value[useful], 1e-9) / relief[useful], kind="stable")]
-        is_open[ranked if stop() else ranked[0]] = True
+        # One at a time is best, but a large network cannot afford a round for each.
+        short = network.demand.sum() - network.capacity @ is_open
+        count = max(
+            np.searchsorted(np.cumsum(network.capacity[ranked]), short),
+            rounds * len(network.site) // _LINKS_A_SITE,
+        )
+        is_open[ranked[: np.clip(count, 1, spare)]], rounds = True, rounds + 1
     return None
 
 
@@ -43,8 +55,12 @@ def improve(
     classic, count = relaxation.classic, len(sites)
     failed: set[tuple[int, int]] = set()
     while True:
-        estimate = _estimates(classic, sites, is_open, routing.site_price).ravel()
-        leaving = [*np.flatnonzero(is_open), count]
+        some = max(1, _MOST_ESTIMATES // (count + len(classic.demand)))
+        leaving = np.flatnonzero(is_open & (sites == FREE))
+        leaving = np.append(
+            np.roll(leaving, -some * len(failed))[:some] if some < len(leaving) else leaving, count
+        )
+        estimate = _estimates(classic, sites, is_open, leaving, routing.site_price).ravel()
         promising = np.flatnonzero(estimate < routing.cost * (1 - 1e-9))
         moves = (
             (leaving[k // (count + 1)], k % (count + 1))
@@ -56,7 +72,7 @@ def improve(
                 return is_open, routing, False
             trial = np.append(is_open, False)
             trial[list(move)] = False, True
-            moved = relaxation.route(trial[:-1])
+            moved = relaxation.router.route(trial[:-1])
             if moved and moved.cost < routing.cost * (1 - 1e-9):
                 is_open, routing = trial[:-1], moved
                 break
@@ -66,8 +82,8 @@ def improve(
 
 
 @kernel
-def _estimates(c: Classic, sites: Ints, is_open: Flags, price: Floats) -> FloatTable:
-    """[a, b]: a bound on the cost with the a-th open site closed and site b opened. Last means none."""
+def _estimates(c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Floats) -> FloatTable:
+    """[a, b]: a bound on the cost with the site `leaving[a]` closed and site b opened. Past the last means none."""
     count, customers = len(sites), len(c.demand)
     first, second = np.full(customers, np.inf), np.full(customers, np.inf)
     nearest = np.zeros(customers, np.int64)
@@ -88,13 +104,8 @@ def _estimates(c: Classic, sites: Ints, is_open: Flags, price: Floats) -> FloatT
             fixed += c.fixed_cost[i] - price[i] * c.capacity[i]
         elif sites[i] == FREE:
             candidates[i] = FREE
-    estimate, pay, row = np.full((opened + 1, count + 1), np.inf), np.empty(customers), -1
-    for out in range(count + 1):
-        if out < count and not is_open[out]:
-            continue
-        row += 1
-        if out < count and sites[out] == OPEN:
-            continue
+    estimate, pay = np.full((len(leaving), count + 1), np.inf), np.empty(customers)
+    for row, out in enumerate(leaving):
         cost, left = fixed, spare
         if out < count:
             cost, left = cost - c.fixed_cost[out] + price[out] * c.capacity[out], left - c.capacity[out]

@@ -1,16 +1,14 @@
 """The site-first method, on one process or several."""
 
-from bnc.solver.problem.run import Run
 from bnc.solver.sites.tree import Tree
 
 _ALONE_SECONDS = 0.2
 """Most solves are over by then, and would only lose by starting workers."""
 
 
-def site_first(run: Run) -> None:
-    run.stats["method"] = "site-first"
-    tree = Tree(run)
-    tree.find_first_plan()
+def site_first(tree: Tree) -> None:
+    """Search until the run stops."""
+    run = tree.run
     tree.push(tree.root)
     while True:
         run.raise_bound(tree.bound)

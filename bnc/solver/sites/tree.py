@@ -8,14 +8,16 @@ from math import inf
 
 import numpy as np
 
-from bnc.solver.cores.leaf import Leaf, Leaves
-from bnc.solver.problem.network import FREE, OPEN
+from bnc.solver.cores.leaf import Leaf
+from bnc.solver.cores.leaves import Leaves
+from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
 from bnc.solver.sites.branching import Branching, Node
 from bnc.solver.sites.lagrangian import appraise
-from bnc.solver.sites.relaxation import Relaxation, Routing
-from knapsack.kernel import Flags
+from bnc.solver.sites.relaxation import Relaxation
+from knapsack.kernel import Flags, HaltedError
 
 _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
@@ -27,17 +29,20 @@ _POLISHING_NODES = 20
 class Tree:
     def __init__(self, run: Run) -> None:
         self.run = run
+        with run.phase("heuristics"):
+            self.router = Router(run.problem.network, run.overdue)
+            self._rough = self._rough_plan()
         with run.phase("sites"):
-            self.relaxation = Relaxation(run.problem)
+            self.relaxation = Relaxation(run.problem, self.router, run.overdue)
             self.branching = Branching(run, self.relaxation)
             self.root, self._root_proof = self.branching.root()
-        self.leaves = Leaves(run, self.relaxation, np.random.default_rng(run.options.seed))
+        self.leaves = Leaves(run, self.router)
         self.best_leaf: Leaf | None = None
         self._queue: list[tuple[float, int, Node]] = []
         self._arrival = count()
         self._tried: set[bytes] = set()
         self._best_routing = inf
-        self._credit = min(200.0, _FIRST_CREDIT / len(self.relaxation.rate))
+        self._credit = min(200.0, _FIRST_CREDIT / len(self.router.rate))
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
         self._unfinished: tuple[Flags, Routing] | None = None
 
@@ -61,18 +66,32 @@ class Tree:
     def drain(self) -> list[Node]:
         return [self.pop() for _ in range(len(self))]
 
+    def _rough_plan(self) -> Flags | None:
+        """Offer a plan at once where one is evident, and return its sites."""
+        problem, network = self.run.problem, self.run.problem.network
+        usable, price = problem.sites != CLOSED, network.fixed_cost / np.maximum(network.capacity, 1)
+        wanted = usable if usable.sum() <= problem.max_sites else problem.sites == OPEN
+        if not (
+            found := moves.complete(
+                self.router, problem, wanted, np.ones(len(price)), price * (problem.sites == FREE)
+            )
+        ):
+            return None
+        self.run.offer(found[1])
+        return found[0]
+
     def find_first_plan(self) -> None:
         """Complete the root's site set, improve it by local search, and route and repair its flows."""
         run, root = self.run, self.root
         run.raise_bound(min(root.bound, run.cutoff))
-        if root.bound <= run.cutoff:
+        if root.bound <= run.cutoff and not run.overdue():
             with run.phase("heuristics"):
-                value = appraise(self.relaxation.classic, root.sites, root.pay)[0]
-                found = moves.complete(
-                    self.relaxation, root.sites, self._root_proof.chosen, value, run.should_stop
-                )
-                if found:
-                    self._follow(*found)
+                value, price = appraise(self.relaxation.classic, root.sites, root.pay)
+                found = moves.complete(self.router, run.problem, self._root_proof.chosen, value, price)
+                run.offer(found and found[1])
+                is_open = found[0] if found else self._rough
+                if is_open is not None and (routing := self.router.route(is_open)):
+                    self._follow(is_open, routing)
 
     def polish_plan(self) -> None:
         """Look for a better plan in the first few nodes. The queue and the run's bound stay as they are."""
@@ -90,16 +109,23 @@ class Tree:
 
     def step(self) -> None:
         """Work on the node with the least bound."""
-        run, node = self.run, self.pop()
+        node = self.pop()
+        try:
+            self._work_on(node)
+        except HaltedError:
+            self.push(node)
+
+    def _work_on(self, node: Node) -> None:
+        run = self.run
         if node.bound > run.cutoff:
             self._queue.clear()
         elif FREE not in node.sites:
             with run.phase("cores"):
-                node.leaf = node.leaf or self.leaves.at(node.sites)
-            if node.leaf.bound <= node.bound:
-                self.leaves.advance(node.leaf)
-            node.bound = max(node.bound, node.leaf.bound)
-            self.push(node)
+                leaf = node.leaf = node.leaf or self.leaves.at(node.sites)
+            if leaf.bound <= node.bound and not leaf.parts:
+                self.leaves.advance(leaf)
+            for part in leaf.parts or [leaf]:
+                self.push(Node(max(node.bound, part.bound), node.sites, node.pay, leaf=part))
         else:
             run.stats["nodes"] += 1
             with run.phase("sites"):
@@ -121,7 +147,7 @@ class Tree:
         elif key not in self._tried and is_open.sum() <= self.run.problem.max_sites:
             self._tried.add(key)
             tried = len(self._tried)
-            if (tried <= 30 or tried % 4 == 0) and (routing := self.relaxation.route(is_open)):
+            if (tried <= 30 or tried % 4 == 0) and (routing := self.router.route(is_open)):
                 promising = routing.cost < self._best_routing * (1 + _PROMISING)
                 if promising or (tried % 16 == 0 and self._credit >= 60):
                     self._follow(is_open, routing)

@@ -1,0 +1,36 @@
+"""A leaf by the direct method, with the target as its cutoff."""
+
+from math import inf
+
+from bnc.errors import ModelTooLargeError
+from bnc.solver.cores.leaf import Leaf
+from bnc.solver.cores.scopes import Scopes
+from bnc.solver.direct.branch_and_cut import branch_and_cut
+from bnc.solver.direct.precision import ImpreciseError
+from bnc.solver.direct.selection import select
+from bnc.solver.problem.run import Run
+
+
+class ByCbc:
+    name = "cbc"
+
+    def __init__(self, scopes: Scopes) -> None:
+        self._scopes, self._target, self.exhausted = scopes, -inf, False
+
+    def advance(self, run: Run, leaf: Leaf) -> None:
+        bound, options = inf, run.options
+        self._target = self._next_target(run, leaf)
+        if scope := self._scopes.of_leaf(run, leaf, self._target):
+            cuts = ["auto", *(cut for cut in options.cuts if cut != "auto")]
+            try:
+                selection = select(run.problem, scope, cuts, options.formulation, callback=options.callback)
+                bound = branch_and_cut(run, scope, selection, self._target, whole=False)
+            except (ImpreciseError, ModelTooLargeError):
+                bound, self.exhausted = -inf, True
+        leaf.conclude(self._target, bound)
+
+    def _next_target(self, run: Run, leaf: Leaf) -> float:
+        """CBC starts afresh each time, so it takes fewer and longer strides than the other ways."""
+        whole = run.cutoff - leaf.base
+        room = max(2 * (leaf.bound - leaf.base), min(whole, 2e-3 * abs(leaf.base or whole)) / 6)
+        return run.cutoff if leaf.bound <= self._target or whole < 1.5 * room else leaf.base + room

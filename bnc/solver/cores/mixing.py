@@ -1,0 +1,164 @@
+"""The pattern LP of a part, in which customers may mix patterns, and the branch and bound that rests on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from bnc.solver.cores.part import Part, Pricing
+from bnc.solver.problem.network import owners
+from knapsack import boxes, simplex
+from knapsack.kernel import Floats, Ints, Poll
+from knapsack.patterns import Corners
+
+MOST_ROWS = 600
+"""Sites that can be overloaded. The basis is dense, so it grows with their square."""
+_ROUNDS, _CLOSE_ENOUGH = 60, 1e-7
+_FIRST_STRIDE = 0.03
+"""How far prices may move in the first round, as a share of the median cost of a unit."""
+_STACK_CELLS, _MOST_LEVELS = 10_000_000, 500
+_WORK_A_CALL, _NANOSECONDS_A_COLUMN = 4_000_000, 8
+
+
+class TooManyRowsError(Exception):
+    """The pattern LP would be too large."""
+
+
+class _Lp:
+    """The master of some corners. The sites that they cannot overload share its last row, at a price of 0."""
+
+    def __init__(self, part: Part, corners: Corners, lowest: Floats, highest: Floats) -> None:
+        p, column, sites = part.pieces, owners(corners.start), len(part.capacity)
+        self.link = part.owner[corners.piece]
+        most = np.zeros(len(part.link), np.int64)
+        np.maximum.at(most, self.link, corners.flow)
+        self.rows = np.flatnonzero((np.bincount(part.site, most, sites) > part.capacity) | (lowest > 0))
+        if len(self.rows) > MOST_ROWS:
+            raise TooManyRowsError
+        row = np.full(sites, len(self.rows))
+        row[self.rows] = np.arange(len(self.rows))
+        cost = p.base[corners.piece] + p.slope[corners.piece] * corners.flow
+        self.master = simplex.Master(
+            capacity=np.append(part.capacity[self.rows], 2 * p.demand.sum()),
+            lowest=self.by_row(lowest),
+            highest=self.by_row(highest),
+            demand=p.demand,
+            customer=corners.customer,
+            cost=np.bincount(column, cost, len(corners.box)).astype(float),
+            start=corners.start,
+            row=row[part.site[self.link]],
+            load=corners.flow.astype(float),
+        )
+
+    def by_row(self, values: Floats) -> Floats:
+        return np.append(values[self.rows], 0.0)
+
+
+def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[Pricing, Floats]:
+    """Raise the bound by column generation until it passes `enough`. Also returns each link's mean flow.
+
+    Prices move only within a box around the best so far, or they would swing for many rounds.
+    """
+    best = part.priced(price, poll)
+    pool, demand, mean = best.best, part.pieces.demand, np.zeros(len(part.link))
+    if len(pool.box) < len(demand) or not len(demand):
+        return best, mean
+    unit_costs = best.least / demand
+    stride = _FIRST_STRIDE * float(np.median(unit_costs) or unit_costs.max() or enough / demand.sum())
+    for _ in range(_ROUNDS):
+        if best.bound > enough:
+            break
+        lowest, highest = np.maximum(best.price - stride, 0), best.price + stride
+        lp = _Lp(part, pool, lowest, highest)
+        b = simplex.bases(lp.master, lp.by_row(best.price), 1)
+        value = (
+            part.constant
+            + simplex.solve(lp.master, b, 0, inf, _WORK_A_CALL * 10 // (len(pool.box) + len(lp.rows) ** 2))[0]
+        )
+        mean = np.bincount(lp.link, _weights(lp.master, b)[owners(pool.start)] * pool.flow, len(mean)).astype(
+            float
+        )
+        if poll(200_000 + _NANOSECONDS_A_COLUMN * b.work[0]) or value - best.bound <= _CLOSE_ENOUGH * abs(
+            value
+        ):
+            break
+        price = np.zeros(len(price))
+        price[lp.rows] = b.price[0, :-1]
+        trial = part.priced(price, poll)
+        if trial.bound - best.bound > 0.5 * (value - best.bound):
+            stride *= 3 if np.abs(price - best.price).max() > 0.99 * stride else 1
+        best = max(best, trial, key=lambda pricing: pricing.bound)
+        known = b.value[b.key[0]]
+        pool = Corners.stack(
+            [pool, trial.best.where((trial.least < known - 1e-11 * np.abs(known))[trial.best.customer])]
+        )
+    return best, mean
+
+
+def _weights(master: simplex.Master, b: simplex.Bases) -> Floats:
+    weight, slot = np.zeros(len(master.cost)), b.slot[0]
+    weight[slot[slot >= 0]] = b.weight[slot >= 0]
+    weight[b.key[0]] = 1 - np.bincount(master.customer, weight, len(master.demand))
+    return weight
+
+
+class BoxSearch:
+    """Branch and bound over a part's boxes with an excess up to `room`, and at most `most` corners a customer.
+
+    Once it is `finished`, every plan of the part that it has not offered costs more than its latest limit, or
+    at least `missed`.
+    """
+
+    def __init__(
+        self, part: Part, pricing: Pricing, room: float, most: int, dearest: float, poll: Poll
+    ) -> None:
+        self.part, (self._corners, rooms) = part, part.corners(pricing, room, most, poll)
+        self._given_up = inf
+        self._unlisted = float(np.nextafter(pricing.bound + rooms.min(initial=room), inf))
+        self.doubtful: Ints | None = None
+        """Flows whose true cost is above that of their pieces, if that is why some plans were missed."""
+        self.work, self._skip, demand = 0, False, part.pieces.demand
+        self.finished = len(np.unique(self._corners.customer)) < len(demand)
+        if self.finished:
+            return
+        # At this price, a thousandth of a unit too much is dearer than any plan of interest.
+        highest = pricing.price + 1e3 * max(dearest - pricing.bound, 1e-9 * dearest)
+        lp = _Lp(part, self._corners, np.zeros(len(highest)), highest)
+        levels = max(2, min(_MOST_LEVELS, _STACK_CELLS // (len(lp.rows) ** 2 + len(demand) + 1)))
+        self._master, self._bases = lp.master, simplex.bases(lp.master, lp.by_row(pricing.price), levels)
+        self._boxes = boxes.Boxes(self._corners.box, lp.link, part.pieces.high[self._corners.piece])
+        self._branches = boxes.branches(self._boxes, len(demand), levels)
+
+    @property
+    def missed(self) -> float:
+        return min(self._unlisted, self._given_up)
+
+    def go_on(self, limit: float, offer: Callable[[Ints], float], effort: float, poll: Poll) -> None:
+        """Search for about `effort` nanoseconds. `offer` answers with what a plan may still cost after it."""
+        end = self.work + effort
+        while not self.finished and self.work < end:
+            b, before = self._bases, self._bases.work[0]
+            pause = before + min(_WORK_A_CALL, int((end - self.work) / _NANOSECONDS_A_COLUMN) + 1)
+            own = min(limit, self._given_up) - self.part.constant
+            status = boxes.explore(self._master, self._boxes, b, self._branches, own, pause, self._skip)
+            self.finished, self._skip = status == boxes.DONE, False
+            work = 50_000 + _NANOSECONDS_A_COLUMN * int(b.work[0] - before)
+            if status == boxes.SETTLED:
+                limit, work = self._settle(limit, offer, poll), work + 200_000
+            self.work += work
+            if poll(work):
+                return
+
+    def _settle(self, limit: float, offer: Callable[[Ints], float], poll: Poll) -> float:
+        """With one box for each customer, a transportation problem gives the flows."""
+        chosen, t = np.zeros(len(self._corners.box), bool), self._branches
+        chosen[t.choice] = True
+        flow = self.part.flows(self._corners.where(chosen).piece, poll)
+        lower = limit if flow is None else min(limit, offer(flow))
+        bound = self.part.constant + float(np.nan_to_num(t.bound[t.depth[0]], nan=-inf))
+        self._skip = True
+        if bound <= lower and bound < self._given_up:
+            self._given_up, self.doubtful = bound, flow
+        return lower

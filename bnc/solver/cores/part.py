@@ -1,0 +1,130 @@
+"""A part of one site set's plans: those whose flows lie in given ranges. Its costs are held in steps.
+
+At prices π ≥ 0 on capacity, every plan costs at least L, the sum of the customers' cheapest patterns less
+π × capacity, plus what its patterns cost above those: their *excesses*.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, starts, totals
+from bnc.solver.problem.transport import Transport, cheapest_flows
+from knapsack.kernel import Floats, Ints, Poll
+from knapsack.patterns import Corners, Pieces, cheapest_patterns, near_corners
+from knapsack.steps import steps
+
+ROUNDING = 1e-14
+"""Large terms cancel in a bound. It gives up this share of them, for the error left behind."""
+
+
+class Pricing(NamedTuple):
+    price: Floats
+    bound: float
+    least: Floats
+    """By customer, a bound on its patterns at these prices."""
+    best: Corners
+    """The cheapest pattern found for each customer that has one."""
+
+
+class Part:
+    """Links with one flow left are settled and dropped, and so are the customers that they serve in full.
+
+    A link with more than `most_steps` steps has some pieces that only bound its cost from below.
+    """
+
+    def __init__(self, network: Network, sites: Ints, ranges: Ranges, most_steps: int, poll: Poll) -> None:
+        self.network, self.ranges = network, ranges
+        self._settled = settled = ranges.where((ranges.low == ranges.high) & (ranges.low > 0))
+        self.constant = float(
+            network.fixed_cost @ (sites == OPEN) + link_costs(network, settled.link, settled.low).sum()
+        )
+        self.capacity = network.capacity * (sites != CLOSED) - totals(
+            network.site[settled.link], settled.low, len(sites)
+        )
+        demand = network.demand - totals(network.customer[settled.link], settled.low, len(network.demand))
+
+        link, low, high = ranges.where(ranges.low < ranges.high)
+        needed = demand[network.customer[link]]
+        high = np.minimum(high, np.minimum(needed, self.capacity[network.site[link]]))
+        least = np.maximum(low, np.maximum(needed, 1) if network.single_source else 1)
+        usable = least <= high
+        self.possible = bool(min(demand.min(), self.capacity.min()) >= 0 and usable[low > 0].all())
+        """False if the ranges contradict one another at first sight."""
+        self.link, self.low, self.high = link[usable], low[usable], high[usable]
+        self.site = network.site[self.link]
+        self.customer = (np.cumsum(demand > 0) - 1)[network.customer[self.link]]
+        own = steps(network.tariff, network.price_list[self.link], least[usable], self.high, most_steps)
+        self.owner, self.exact = own.owner, own.exact
+        """By piece: its link here, and whether it has the true cost."""
+        self.pieces = Pieces(
+            demand=demand[demand > 0],
+            link_start=starts(np.bincount(self.customer, minlength=np.count_nonzero(demand > 0))),
+            needed=self.low > 0,
+            start=starts(np.bincount(own.owner, minlength=len(self.link))),
+            low=own.low,
+            high=own.high,
+            base=own.base,
+            slope=own.slope + network.unit_cost[self.link][own.owner],
+        )
+        poll(100_000 + 60 * len(ranges.link) + 100 * len(own.low))
+
+    def priced(self, price: Floats, poll: Poll, charge: Floats | None = None) -> Pricing:
+        """`charge`, by link of the network, is paid for using it."""
+        charge = np.zeros(len(self.link)) if charge is None else charge[self.link]
+        least, best = cheapest_patterns(self.pieces, price[self.site], charge, poll)
+        rent = float(price @ self.capacity)
+        bound = self.constant + float(least.sum()) - rent * (1 + ROUNDING) if self.possible else inf
+        return Pricing(price, bound, least, best)
+
+    def narrowed(self, pricing: Pricing, target: float, charge: Floats | None = None) -> Ranges:
+        """Ranges that hold the plans up to `target`: a flow needs the rest of its demand at a low enough rate."""
+        p, owner = self.pieces, self.owner
+        if not len(owner):
+            return self._settled
+        base = p.base if charge is None else p.base + charge[self.link][owner]
+        slope = p.slope + pricing.price[self.site][owner]
+        line = np.minimum.reduceat(slope + base / np.where(base >= 0, p.high, p.low), p.start[:-1])
+        lowest = np.minimum.reduceat(line, p.link_start[:-1])[self.customer]
+        demand = p.demand[self.customer]
+        allowed = (pricing.least + (target - pricing.bound))[self.customer]
+        spare = allowed + 100 * ROUNDING * np.abs(allowed) - lowest * demand
+        # On a piece, base + (slope − lowest) × q may be `spare` at most.
+        over, rise = base - spare[owner], slope - lowest[owner]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            edge = np.clip(np.nan_to_num(-over / rise), -1, 2.0**62)
+        high = np.where(rise > 0, np.minimum(p.high, edge.astype(np.int64) + 1), p.high)
+        fits = np.minimum(over + rise * p.low, over + rise * p.high) <= 0
+        top = np.maximum.reduceat(np.where(fits, np.maximum(high, p.low), 0), p.start[:-1])
+        # What the other links cannot take, this one must.
+        low = np.maximum(self.low, demand - (totals(self.customer, top, len(p.demand))[self.customer] - top))
+        both = Ranges(
+            *map(np.concatenate, zip(self._settled, (self.link, low, np.maximum(top, low)), strict=True))
+        )
+        both = both.where(both.high > 0)
+        return both.where(np.argsort(both.link, kind="stable"))
+
+    def corners(self, pricing: Pricing, room: float, most: int, poll: Poll) -> tuple[Corners, Floats]:
+        """Those of the boxes with an excess up to `room`; and by customer, the excess up to which all are there."""
+        return near_corners(self.pieces, pricing.price[self.site], pricing.least, room, most, poll)
+
+    def flows(self, piece: Ints, poll: Poll) -> Ints | None:
+        """The network's cheapest flows with links on these pieces, and the others settled or empty."""
+        p, piece = self.pieces, np.sort(piece)
+        owner, flow = self.owner[piece], p.low[piece]
+        capacity = self.capacity - totals(self.site[owner], flow, len(self.capacity))
+        demand = p.demand - totals(self.customer[owner], flow, len(p.demand))
+        if capacity.min() < 0:
+            return None
+        loose = np.flatnonzero(p.high[piece] > flow)
+        ends, width = (self.site[owner[loose]], self.customer[owner[loose]]), (p.high[piece] - flow)[loose]
+        more = cheapest_flows(Transport(capacity, demand, *ends, width, p.slope[piece[loose]]), poll).flow
+        if more is None:
+            return None
+        flow[loose] += more
+        everywhere = np.zeros(len(self.network.site), np.int64)
+        everywhere[self._settled.link], everywhere[self.link[owner]] = self._settled.low, flow
+        return everywhere

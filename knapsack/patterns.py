@@ -1,0 +1,370 @@
+"""A customer's splits in pieces: the cheapest one, and all that come close to it.
+
+A link's cost is linear on each of a few *pieces* of its flows. A *box* takes a piece on some links and leaves
+the others empty. Its *patterns* are the flows in it that add up to the demand, and its *corners* are those
+with every link but one at an end of its piece. The cheapest pattern of a box is a corner, at any prices, so
+the work follows the number of pieces and not the size of the demand.
+
+Boxes are listed depth first. The links not yet decided are bounded by lines through the origin.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, helper, inner, kernel
+
+_SLIGHT = 1e-13
+"""A pattern counts as cheaper only by more than this fraction, so that ties end a search."""
+_MOST_LOOSE_LINKS = 8
+"""A box has exponentially many corners in the links whose flow it leaves open."""
+_PRICING_EFFORT = 20_000
+"""For one customer. Beyond it, a weaker bound stands in for the cheapest pattern."""
+_WORK_A_CALL, _NANOSECONDS_A_NODE = 1_000_000, 40
+_EXHAUSTED, _TIRED = 0, -1
+
+
+class Pieces(NamedTuple):
+    """Customer j has links `link_start[j]..link_start[j + 1]`, and link k the pieces `start[k]..start[k + 1]`.
+
+    They ascend, and hold positive flows only. A flow q from `low` to `high` costs base + slope × q.
+    """
+
+    demand: Ints
+    link_start: Ints
+    needed: Flags
+    """By link: whether it may not stay empty."""
+    start: Ints
+    low: Ints
+    high: Ints
+    base: Floats
+    slope: Floats
+
+
+class Corners(NamedTuple):
+    """Corner c has the entries `start[c]..start[c + 1]`, one for each link that it uses."""
+
+    customer: Ints
+    box: Ints
+    """The first corner of the same box."""
+    start: Ints
+    piece: Ints
+    flow: Ints
+
+    def where(self, keep: Flags) -> "Corners":
+        """Each of them as a box of its own."""
+        sizes = np.diff(self.start)
+        entries, start = np.repeat(keep, sizes), np.append(0, np.cumsum(sizes[keep]))
+        return Corners(
+            self.customer[keep], np.arange(len(start) - 1), start, self.piece[entries], self.flow[entries]
+        )
+
+    @staticmethod
+    def stack(parts: Sequence["Corners"]) -> "Corners":
+        first = np.cumsum([0, *(len(part.box) for part in parts)])
+        return Corners(
+            np.concatenate([part.customer for part in parts]),
+            np.concatenate([part.box + before for part, before in zip(parts, first, strict=False)]),
+            np.cumsum(np.concatenate([[0], *(np.diff(part.start) for part in parts)])),
+            np.concatenate([part.piece for part in parts]),
+            np.concatenate([part.flow for part in parts]),
+        )
+
+
+def cheapest_patterns(p: Pieces, rate: Floats, charge: Floats, poll: Poll) -> tuple[Floats, Corners]:
+    """A lower bound for each customer, exact unless its search is long, and the best patterns found.
+
+    A link costs `rate` more for each unit, and `charge` more if it is used.
+    """
+    count = len(p.demand)
+    least, (piece, flow), done = np.empty(count), np.zeros((2, len(rate)), np.int64), 0
+    while done < count:
+        done, work = _cheapest(p, rate, charge, _PRICING_EFFORT, done, least, piece, flow)
+        _go_on(poll, work, done < count)
+    used = np.flatnonzero(flow)
+    start = np.searchsorted(used, p.link_start)
+    served = np.flatnonzero(np.diff(start))
+    return least, Corners(
+        served, np.arange(len(served)), np.append(start[served], len(used)), piece[used], flow[used]
+    )
+
+
+def near_corners(
+    p: Pieces, rate: Floats, least: Floats, room: float, most: int, poll: Poll
+) -> tuple[Corners, Floats]:
+    """The corners of the boxes with a pattern within `room` of `least`, and each customer's own room.
+
+    That is cut down where a customer would have more than `most` corners, and to −1 if even 0 is too much.
+    """
+    count = len(p.demand)
+    rooms, done, size = np.full(count, room), 0, 2 * most + 20 * min(count, 5000)
+    parts: list[Corners] = []
+    while not parts or done < count:
+        out = Corners(*np.empty((3, size + 1), np.int64), *np.empty((2, 8 * size), np.int64))
+        done, written, work = _near_corners(p, rate, least, rooms, most, done, out)
+        _go_on(poll, work, done < count)
+        own, entries = (
+            (out.customer[:written], out.box[:written], out.start[: written + 1]),
+            out.start[written],
+        )
+        parts.append(Corners(*own, out.piece[:entries], out.flow[:entries]))
+    return Corners.stack(parts), rooms
+
+
+def _go_on(poll: Poll, work: int, unfinished: bool) -> None:
+    if poll(30_000 + _NANOSECONDS_A_NODE * work) and unfinished:
+        raise HaltedError
+
+
+class _Links(NamedTuple):
+    """One customer's links in ascending order of `line`, and what holds for those from each one on."""
+
+    link: Ints
+    line: Floats
+    """No flow on the link costs less than this for each unit."""
+    most: Ints
+    fee: Floats
+    """Flow on any of the links from here on costs at least fee + gentlest × flow."""
+    gentlest: Floats
+    owed: Ints
+    """The least flow that those links must carry."""
+
+
+class _Path(NamedTuple):
+    """By depth: the link's place in `_Links` and its piece, then the totals of the pieces above it."""
+
+    place: Ints
+    piece: Ints
+    slope: Floats
+    width: Ints
+    flow: Ints
+    paid: Floats
+    """With every piece at its low end."""
+    need: Ints
+    slack: Ints
+    floor: Floats
+    state: Ints
+    """The depth, and the work done."""
+
+
+@helper
+def _space(p: Pieces) -> tuple[_Links, _Path]:
+    size = 2
+    for j in range(len(p.demand)):
+        size = max(size, p.link_start[j + 1] - p.link_start[j] + 2)
+    whole, real = np.zeros((10, size), np.int64), np.zeros((6, size))
+    return (
+        _Links(whole[0], real[0], whole[1], real[1], real[2], whole[2]),
+        _Path(
+            whole[3], whole[4], real[3], whole[5], whole[6], real[4], whole[7], whole[8], real[5], whole[9]
+        ),
+    )
+
+
+@inner
+def _arrange(p: Pieces, rate: Floats, charge: Floats, j: int, links: _Links) -> tuple[int, int]:
+    """Fill `links`. Returns how many there are, and the work done."""
+    count, work = 0, 1
+    for k in range(p.link_start[j], p.link_start[j + 1]):
+        line, fee, gentlest, at = np.inf, np.inf, np.inf, count
+        for e in range(p.start[k], p.start[k + 1]):
+            base, slope = p.base[e] + charge[k], p.slope[e] + rate[k]
+            line = min(line, slope + base / (p.high[e] if base >= 0 else p.low[e]))
+            fee, gentlest = min(fee, base if base >= 0 else -np.inf), min(gentlest, slope)
+        while at and links.line[at - 1] > line:
+            links.link[at], links.line[at] = links.link[at - 1], links.line[at - 1]
+            links.fee[at], links.gentlest[at] = links.fee[at - 1], links.gentlest[at - 1]
+            at -= 1
+        links.link[at], links.line[at], links.fee[at], links.gentlest[at] = k, line, fee, gentlest
+        count, work = count + 1, work + 1 + (count - at + p.start[k + 1] - p.start[k]) // 8
+    links.fee[count], links.gentlest[count], links.owed[count] = np.inf, np.inf, 0
+    for at in range(count - 1, -1, -1):
+        k = links.link[at]
+        links.most[at] = p.high[p.start[k + 1] - 1]
+        links.fee[at] = min(links.fee[at], links.fee[at + 1])
+        links.gentlest[at] = min(links.gentlest[at], links.gentlest[at + 1])
+        links.owed[at] = links.owed[at + 1] + p.low[p.start[k]] * p.needed[k]
+    return count, work
+
+
+@inner
+def _fill(slope: Floats, width: Ints, flow: Ints, depth: int, need: int, otherwise: float) -> float:
+    """The least cost of `need` more units within the pieces chosen, or else at the rate `otherwise`."""
+    cost = 0.0
+    for d in range(depth):
+        flow[d] = 0
+    while need:
+        best, rate = -1, otherwise
+        for d in range(depth):
+            if slope[d] < rate and flow[d] < width[d]:
+                best, rate = d, slope[d]
+        if best < 0:
+            return cost + need * rate
+        flow[best] = min(need, width[best])
+        cost, need = cost + flow[best] * rate, need - flow[best]
+    return cost
+
+
+@inner
+def _surcharge(line: Floats, most: Ints, at: int, count: int, beyond: int) -> float:
+    """What `beyond` units, which the link at `at` cannot take, cost more than on it."""
+    extra = 0.0
+    while beyond > 0:
+        at += 1
+        if at == count:
+            return np.inf
+        extra, beyond = extra + beyond * (line[at] - line[at - 1]), beyond - most[at]
+    return extra
+
+
+@inner
+def _begin(path: _Path, demand: int) -> None:
+    path.place[0], path.piece[0], path.paid[0], path.need[0], path.slack[0] = 0, -1, 0.0, demand, 0
+    path.state[0] = path.state[1] = 0
+
+
+@inner
+def _next_box(
+    p: Pieces, rate: Floats, charge: Floats, links: _Links, count: int, path: _Path, limit: float, effort: int
+) -> tuple[int, float]:
+    """Go on to the next box with a pattern of at most `limit`: its depth and that cost.
+
+    `path.flow` then has the pattern, above the pieces' low ends.
+    """
+    depth = path.state[0]
+    while depth >= 0:
+        path.state[1] += 1
+        if path.state[1] > effort:
+            return _TIRED, 0.0
+        at, e, need = path.place[depth], path.piece[depth] - 1, path.need[depth]
+        if at == count:
+            depth -= 1
+            continue
+        k, paid, short = links.link[at], path.paid[depth], need - path.slack[depth]
+        if e < -1:
+            # A new link. If these bounds fail, they fail for all later ones.
+            floor = paid + _fill(path.slope, path.width, path.flow, depth, need, links.line[at])
+            bound = floor + _surcharge(links.line, links.most, at, count, short - links.most[at])
+            fees = (
+                paid
+                + links.fee[at]
+                + _fill(path.slope, path.width, path.flow, depth, need, links.gentlest[at])
+            )
+            if bound > limit or bound == np.inf or fees > limit:
+                depth -= 1
+                continue
+            path.floor[depth], e, above = floor, p.start[k] - 1, p.start[k + 1]
+            while above - e > 1:
+                middle = (e + above) // 2
+                e, above = (middle, above) if p.low[middle] <= need - links.owed[at + 1] else (e, middle)
+        extra = np.inf if e < p.start[k] else _surcharge(links.line, links.most, at, count, short - p.high[e])
+        if extra == np.inf or path.floor[depth] + extra > limit:
+            path.place[depth], path.piece[depth] = count if p.needed[k] else at + 1, -1
+            continue
+        slope, width = p.slope[e] + rate[k], p.high[e] - p.low[e]
+        path.piece[depth], path.slope[depth], path.width[depth] = e, slope, width
+        paid, need = paid + p.base[e] + charge[k] + slope * p.low[e], need - p.low[e]
+        depth += 1
+        path.paid[depth], path.need[depth], path.slack[depth] = paid, need, path.slack[depth - 1] + width
+        path.place[depth], path.piece[depth] = at + 1 if need else count, -1
+        if need <= path.slack[depth] and not links.owed[at + 1]:
+            cost = paid + _fill(path.slope, path.width, path.flow, depth, need, np.inf)
+            if cost <= limit:
+                path.state[0] = depth
+                return depth, cost
+    return _EXHAUSTED, 0.0
+
+
+@kernel
+def _cheapest(
+    p: Pieces, rate: Floats, charge: Floats, effort: int, first: int, least: Floats, piece: Ints, flow: Ints
+) -> tuple[int, int]:
+    """Price the customers from `first` on, for a while. Returns where to go on, and the work done."""
+    (links, path), total = _space(p), 0
+    for j in range(first, len(p.demand)):
+        if total > _WORK_A_CALL:
+            return j, total
+        count, work = _arrange(p, rate, charge, j, links)
+        _begin(path, p.demand[j])
+        limit = np.inf
+        while True:
+            depth, cost = _next_box(p, rate, charge, links, count, path, limit, effort)
+            if depth <= 0:
+                break
+            limit = cost - _SLIGHT * abs(cost) - 1e-300
+            for k in range(p.link_start[j], p.link_start[j + 1]):
+                flow[k] = 0
+            for d in range(depth):
+                k = links.link[path.place[d]]
+                piece[k], flow[k] = path.piece[d], p.low[path.piece[d]] + path.flow[d]
+        if depth == _TIRED:
+            limit = links.line[0] * p.demand[j]
+            limit += _surcharge(links.line, links.most, 0, count, p.demand[j] - links.most[0])
+        least[j], total = limit, total + work + path.state[1]
+    return len(p.demand), total
+
+
+@inner
+def _write_corners(p: Pieces, path: _Path, depth: int, j: int, out: Corners, count: int, end: int) -> int:
+    """Append the corners of the path's box to the `count` in `out`. Returns −1 if they would pass `end`."""
+    loose, box = 0, count
+    for d in range(depth):
+        loose += path.width[d] > 0
+    if loose > _MOST_LOOSE_LINKS:
+        return -1
+    for free in range(max(1, loose)):
+        for at_top in range(1 << loose):
+            if at_top >> free & 1:
+                continue
+            left, bit, odd = path.need[depth], 0, 0
+            for d in range(depth):
+                path.flow[d] = path.width[d] * (at_top >> bit & 1)
+                left, odd = left - path.flow[d], d if path.width[d] and bit == free else odd
+                bit += path.width[d] > 0
+            # A corner with every link at an end would come up once for each of them.
+            margin = int(free > 0)
+            if margin <= left <= path.width[odd] - margin:
+                first = out.start[count]
+                if count == end or first + depth > len(out.flow):
+                    return -1
+                path.flow[odd] = left
+                for d in range(depth):
+                    out.piece[first + d], out.flow[first + d] = (
+                        path.piece[d],
+                        p.low[path.piece[d]] + path.flow[d],
+                    )
+                out.customer[count], out.box[count], out.start[count + 1] = j, box, first + depth
+                count += 1
+    return count
+
+
+@kernel
+def _near_corners(
+    p: Pieces, rate: Floats, least: Floats, room: Floats, most: int, first: int, out: Corners
+) -> tuple[int, int, int]:
+    """List the customers from `first` on, for a while. Returns where to go on, the count, and the work."""
+    (links, path), charge, total, count = _space(p), np.zeros(len(rate)), 0, 0
+    out.start[0] = 0
+    for j in range(first, len(p.demand)):
+        if total > _WORK_A_CALL or count + most > len(out.box) or 2 * out.start[count] > len(out.flow):
+            return j, count, total
+        (size, work), begun, tries = _arrange(p, rate, charge, j, links), count, 0
+        while True:
+            _begin(path, p.demand[j])
+            count, limit = begun, least[j] + room[j] + 4 * _SLIGHT * abs(least[j])
+            while True:
+                depth = _next_box(p, rate, charge, links, size, path, limit, 1000 + 30 * most)[0]
+                more = _write_corners(p, path, depth, j, out, count, begun + most) if depth > 0 else -1
+                if more < 0:
+                    break
+                count = more
+            work, tries = work + path.state[1], tries + 1
+            if depth == _EXHAUSTED:
+                break
+            if not room[j]:
+                room[j] = -1.0
+                break
+            room[j] *= 0.7**tries if tries < 8 else 0.0
+        total += work
+    return len(p.demand), count, total

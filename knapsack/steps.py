@@ -1,0 +1,85 @@
+"""α is a staircase. A *step* is a range of flows with one α: a link has tens where it has 100,000 flows.
+
+Where a range has too many, its two ends keep their steps, and the middle gets a few lines that lie below α.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, inner, kernel
+from knapsack.modules import Tariff, cover_cost, same_cost, scratch, step_from
+
+_BATCH = 1 << 16
+
+
+class Steps(NamedTuple):
+    """On `low..high` of the range `owner`, α(q) ≥ base + slope × q. If `exact`, α is `base` there."""
+
+    owner: Ints
+    low: Ints
+    high: Ints
+    base: Floats
+    slope: Floats
+    exact: Flags
+
+
+def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int) -> Steps:
+    """Each range of positive flows in ascending pieces: all exact if it has at most `most` steps.
+
+    Else it gets fewer than three times that many.
+    """
+    parts, done = [], 0
+    room = min(_BATCH, int(np.minimum(high - low + 1, 3 * most).sum())) + 3 * most + 2
+    while not parts or done < len(low):
+        out = Steps(*np.empty((3, room), np.int64), *np.empty((2, room)), np.empty(room, bool))
+        done, count = _walk(t, price_list, low, high, most, done, out)
+        parts.append([column[:count] for column in out])
+    return Steps(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@inner
+def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTable]) -> tuple[float, float]:
+    """Of some lines below α on low..high, the highest at the middle: base and slope."""
+    middle, end = (low + high) / 2, cover_cost(t, s, high, work)
+    base, slope, lowest = cover_cost(t, s, low, work), 0.0, np.inf
+    for module in range(len(t.size)):
+        # Modules of this type would take any q on to `high`, so α(q) cannot be much less than α(high).
+        rate = t.prices[s, module] / t.size[module]
+        start, lowest = end - rate * (high + t.size[module] - 1) * (1 + 1e-15), min(lowest, rate)
+        if start + rate * middle > base + slope * middle:
+            base, slope = start, rate
+    return (0.0, lowest) if lowest * middle >= base + slope * middle else (base, slope)
+
+
+@kernel
+def _walk(
+    t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, first: int, out: Steps
+) -> tuple[int, int]:
+    """Fill `out` from the range `first` on. Returns the range at which it was full, and its count."""
+    count, work = 0, scratch(t)
+    for k in range(first, len(low)):
+        if count + 3 * most + 2 > len(out.low):
+            return k, count
+        s, q, last, begun = price_list[k], low[k], high[k], count
+        dearest, resume, stride = cover_cost(t, s, last, work), 0, 0
+        while q <= last:
+            if count - begun == most:
+                # Leave as much at the high end as `most` steps have covered at the low one.
+                resume = last + 1 - (q - low[k])
+                stride = (resume - q) // ((most + 1) // 2) + 1
+            elif count - begun == 3 * most - 2 and q < last:
+                resume, stride = last, last - q
+            slope, exact = 0.0, q >= resume
+            if not exact:
+                top = min(q + stride, resume) - 1
+                base, slope = _line(t, s, q, top, work)
+            else:
+                base, top = step_from(t, s, q, work) if dearest else (0.0, last)
+                top = last if same_cost(base, dearest) else min(top, last)
+                if count > begun and out.exact[count - 1] and same_cost(out.base[count - 1], base):
+                    count, q, base = count - 1, out.low[count - 1], out.base[count - 1]
+            out.owner[count], out.low[count], out.high[count] = k, q, top
+            out.base[count], out.slope[count], out.exact[count] = base, slope, exact
+            count, q = count + 1, top + 1
+    return len(low), count
