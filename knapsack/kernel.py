@@ -8,6 +8,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from knapsack.cache import KernelCache
+
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]
 Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
@@ -40,7 +42,11 @@ def kernel(function: _Function) -> _Function:
     """
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    return cast(_Function, _njit(signature, cache=True, error_model="numpy")(function))
+    dispatcher = _njit(error_model="numpy")(function)
+    dispatcher._cache = KernelCache(dispatcher)
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:

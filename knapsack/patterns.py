@@ -72,15 +72,26 @@ class Corners(NamedTuple):
         )
 
 
-def cheapest_patterns(p: Pieces, rate: Floats, charge: Floats, poll: Poll) -> tuple[Floats, Corners]:
+class Purse(NamedTuple):
+    """By link, its site; and by site, how much it may still add to the charges on its links."""
+
+    site: Ints
+    means: Floats
+
+
+def cheapest_patterns(
+    p: Pieces, rate: Floats, charge: Floats, poll: Poll, ceiling: Floats | None = None, purse: Purse | None = None
+) -> tuple[Floats, Corners]:
     """A lower bound for each customer, exact unless its search is long, and the best patterns found.
 
-    A link costs `rate` more for each unit, and `charge` more if it is used.
+    A link costs `rate` more for each unit, and `charge` more if it is used; an infinite charge bars it. Only
+    patterns below `ceiling` are sought. With a `purse`, charges are raised in place to keep patterns up there.
     """
-    count = len(p.demand)
-    least, (piece, flow), done = np.empty(count), np.zeros((2, len(rate)), np.int64), 0
+    count, purse = len(p.demand), purse or Purse(np.zeros(len(rate), np.int64), np.zeros(1))
+    least = np.full(count, np.inf) if ceiling is None else ceiling.copy()
+    (piece, flow), done = np.zeros((2, len(rate)), np.int64), 0
     while done < count:
-        done, work = _cheapest(p, rate, charge, _PRICING_EFFORT, done, least, piece, flow)
+        done, work = _cheapest(p, rate, charge, purse, done, least, piece, flow)
         _go_on(poll, work, done < count)
     used = np.flatnonzero(flow)
     start = np.searchsorted(used, p.link_start)
@@ -167,6 +178,8 @@ def _arrange(p: Pieces, rate: Floats, charge: Floats, j: int, links: _Links) -> 
     """Fill `links`. Returns how many there are, and the work done."""
     count, work = 0, 1
     for k in range(p.link_start[j], p.link_start[j + 1]):
+        if charge[k] == np.inf:
+            continue
         line, fee, gentlest, at = np.inf, np.inf, np.inf, count
         for e in range(p.start[k], p.start[k + 1]):
             base, slope = p.base[e] + charge[k], p.slope[e] + rate[k]
@@ -276,9 +289,14 @@ def _next_box(
     return _EXHAUSTED, 0.0
 
 
+@inner
+def _just_below(cost: float) -> float:
+    return cost * (1 - _SLIGHT if cost > 0 else 1 + _SLIGHT) - 1e-300
+
+
 @kernel
 def _cheapest(
-    p: Pieces, rate: Floats, charge: Floats, effort: int, first: int, least: Floats, piece: Ints, flow: Ints
+    p: Pieces, rate: Floats, charge: Floats, purse: Purse, first: int, least: Floats, piece: Ints, flow: Ints
 ) -> tuple[int, int]:
     """Price the customers from `first` on, for a while. Returns where to go on, and the work done."""
     (links, path), total = _space(p), 0
@@ -287,20 +305,27 @@ def _cheapest(
             return j, total
         count, work = _arrange(p, rate, charge, j, links)
         _begin(path, p.demand[j])
-        limit = np.inf
+        limit = _just_below(least[j])
         while True:
-            depth, cost = _next_box(p, rate, charge, links, count, path, limit, effort)
+            depth, cost = _next_box(p, rate, charge, links, count, path, limit, _PRICING_EFFORT)
             if depth <= 0:
                 break
-            limit = cost - _SLIGHT * abs(cost) - 1e-300
+            for d in range(depth):
+                k = links.link[path.place[d]]
+                extra = min(purse.means[purse.site[k]], limit - cost)
+                charge[k], cost = charge[k] + extra, cost + extra
+                purse.means[purse.site[k]] -= extra
+                for below in range(d, depth):
+                    path.paid[below + 1] += extra
+            limit = _just_below(cost)
             for k in range(p.link_start[j], p.link_start[j + 1]):
                 flow[k] = 0
             for d in range(depth):
                 k = links.link[path.place[d]]
                 piece[k], flow[k] = path.piece[d], p.low[path.piece[d]] + path.flow[d]
         if depth == _TIRED:
-            limit = links.line[0] * p.demand[j]
-            limit += _surcharge(links.line, links.most, 0, count, p.demand[j] - links.most[0])
+            beyond = _surcharge(links.line, links.most, 0, count, p.demand[j] - links.most[0])
+            limit = min(limit, links.line[0] * p.demand[j] + beyond)
         least[j], total = limit, total + work + path.state[1]
     return len(p.demand), total
 

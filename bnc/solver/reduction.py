@@ -72,7 +72,7 @@ def _survivors(tree: Tree) -> list[Node]:
 def _merged(tree: Tree, nodes: list[Node]) -> Node:
     """One node that holds all of these, with what they agree on."""
     sites = _agreed([node.sites for node in nodes])
-    return Node(min(node.bound for node in nodes), sites, tree.root.pay)
+    return Node(min(node.bound for node in nodes), sites, tree.root.quotas, tree.root.duals)
 
 
 def _agreed(decisions: list[Ints]) -> Ints:
@@ -82,8 +82,8 @@ def _agreed(decisions: list[Ints]) -> Ints:
 def _scope(tree: Tree, node: Node, target: float) -> Scope | None:
     if node.leaf:
         return tree.leaves.scopes.of_leaf(tree.run, node.leaf, target)
-    price = appraise(tree.relaxation.classic, node.sites, node.pay)[1]
-    link_price = tree.relaxation.link_prices(node.sites, node.pay, price)
+    price = appraise(tree.relaxation.classic, node.sites, node.duals.pay)[1]
+    link_price = tree.relaxation.link_prices(node.sites, node.duals.pay, price)
     return tree.leaves.scopes.of_node(tree.run, node.sites, price, link_price, target)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.mixing import BoxSearch, TooManyRowsError, best_prices
-from bnc.solver.cores.part import Part, Pricing
+from bnc.solver.cores.part import Part, Pricing, all_flows
 from bnc.solver.problem.network import CLOSED, Network, Ranges, link_costs
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
@@ -26,11 +26,6 @@ _QUICK = 2e6
 _TURN = 5e7
 _DIVE_CORNERS, _DIVE_EFFORT = 12, 2e4
 """For each customer."""
-
-
-def all_flows(network: Network, sites: Ints) -> Ranges:
-    link = np.flatnonzero(sites[network.site] != CLOSED)
-    return Ranges(link, np.zeros_like(link), network.limit[link])
 
 
 def within(run: Run, sites: Ints, part: Part, pricing: Pricing, target: float) -> tuple[Part, Pricing]:

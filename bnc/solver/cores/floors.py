@@ -2,36 +2,51 @@
 
 import numpy as np
 
-from bnc.solver.cores.part import Part
-from bnc.solver.problem.network import CLOSED, Network, Ranges
+from bnc.solver.cores.part import Part, all_flows
+from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges
 from knapsack.kernel import Flags, Floats, Ints, Poll, kernel
+from knapsack.patterns import Purse, cheapest_patterns
 
 _STEPS = 12
+_MOST_LINKS_KEPT = 100_000
+"""The steps of a larger network are made afresh, for the few links that need them."""
 
 
-def least_patterns(
-    network: Network, rate: Floats, sites: Ints, price: Floats, charge: Floats | None, poll: Poll
-) -> float:
-    """Σ_j of the cheapest pattern, where a link costs h + π q, and `charge` if it is used.
+class Floors:
+    """`rate` is each link's h(d) / d."""
 
-    `rate` is each link's h(d) / d.
-    """
-    charge = np.zeros(len(rate)) if charge is None else charge
-    contends = np.zeros(len(rate), bool)
-    whole = _contenders(network, rate, sites, price, charge, contends)
-    link = np.flatnonzero(contends)
-    contested = np.bincount(network.customer[link], minlength=len(whole)) > 0
-    if not contested.any():
-        return float(whole.sum())
-    others = network._replace(demand=network.demand * contested)
-    part = Part(others, sites, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, poll)
-    return float(whole[~contested].sum() + part.priced(price, poll, charge).least.sum())
+    def __init__(self, network: Network, rate: Floats, poll: Poll) -> None:
+        self._network, self._rate, self._poll = network, rate, poll
+        self._kept: Part | None = None
+
+    def least(self, sites: Ints, price: Floats, charge: Floats, means: Floats | None = None, floor: Floats | None = None) -> Floats:
+        """By customer, a bound on its patterns where a link costs h + π q, and `charge` if it is used.
+
+        Against a split that would undercut `floor`, a site raises its charge as far as its `means` go. What it
+        adds to its charges comes off its `means`.
+        """
+        network, contends = self._network, np.zeros(len(charge), bool)
+        least = _contenders(network, self._rate, sites, price, charge, contends)
+        self._poll(30_000 + 10 * len(charge))
+        if contends.any():
+            part = self._part(contends)
+            own = np.where(contends, charge, np.inf)[part.link]
+            ceiling = least if floor is None else np.minimum(least, floor)
+            purse = Purse(part.site, np.zeros(len(sites)) if means is None else means)
+            least = cheapest_patterns(part.pieces, price[part.site], own, self._poll, ceiling, purse)[0]
+        return least
+
+    def _part(self, contends: Flags) -> Part:
+        network, free = self._network, np.full(len(self._network.capacity), FREE)
+        if len(contends) > _MOST_LINKS_KEPT:
+            link = np.flatnonzero(contends)
+            return Part(network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll)
+        self._kept = self._kept or Part(network, free, all_flows(network, free), _STEPS, self._poll)
+        return self._kept
 
 
 @kernel
-def _contenders(
-    network: Network, rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags
-) -> Floats:
+def _contenders(network: Network, rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags) -> Floats:
     """Each customer's least cost over one link. Where a split may beat that, `out` gets the links to try.
 
     The cheapest link without a charge or a limit can take over from any on which no module is cheaper,
@@ -47,16 +62,11 @@ def _contenders(
                 whole[j] = min(whole[j], cost)
                 if cost < least and not charge[k]:
                     best, least = k, cost
+        slope = network.unit_cost[best] + price[network.site[best]]
         for k in range(first, last):
             if sites[network.site[k]] == CLOSED:
                 continue
-            out[k] = best < 0 or k == best
-            saved = (
-                network.unit_cost[best]
-                + price[network.site[best]]
-                - network.unit_cost[k]
-                - price[network.site[k]]
-            )
+            out[k], saved = best < 0 or k == best, slope - network.unit_cost[k] - price[network.site[k]]
             for module in range(len(size)):
                 dearer = prices[network.price_list[k], module] - prices[network.price_list[best], module]
                 out[k] |= dearer < max(0.0, saved * min(size[module], demand))

@@ -10,7 +10,7 @@ from bnc.solver.cores import repair
 from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, Workshop
 from bnc.solver.cores.by_patterns import ByPatterns
-from bnc.solver.cores.floors import least_patterns
+from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet, Way
 from bnc.solver.cores.scopes import Scopes, by_unit
 from bnc.solver.problem.network import OPEN
@@ -22,8 +22,9 @@ from knapsack.kernel import Ints
 class Leaves:
     """A site set that comes up again gets the same leaf."""
 
-    def __init__(self, run: Run, router: Router) -> None:
+    def __init__(self, run: Run, router: Router, floors: Floors) -> None:
         self._run, self._router, self._workshop = run, router, Workshop(run.options.seed)
+        self._floors = floors
         self._known: dict[bytes, Leaf] = {}
         self.scopes = Scopes(self._workshop, by_unit(run.problem))
 
@@ -46,9 +47,7 @@ class Leaves:
             return Leaf(site_set, routing.site_price, routing.cost, inf)
         bound = routing.cost
         if not self._router.is_relaxation:
-            bound = least_patterns(
-                network, self._router.rate, site_set.sites, routing.site_price, None, run.should_stop
-            )
+            bound = self._floors.least(site_set.sites, routing.site_price, np.zeros(len(network.site))).sum()
             bound += float(
                 (network.fixed_cost - routing.site_price * network.capacity * (1 + 1e-14)) @ is_open
             )

@@ -30,6 +30,11 @@ class Pricing(NamedTuple):
     """The cheapest pattern found for each customer that has one."""
 
 
+def all_flows(network: Network, sites: Ints) -> Ranges:
+    link = np.flatnonzero(sites[network.site] != CLOSED)
+    return Ranges(link, np.zeros_like(link), network.limit[link])
+
+
 class Part:
     """Links with one flow left are settled and dropped, and so are the customers that they serve in full.
 

@@ -6,7 +6,7 @@ from bnc.solver.cores import by_loads, by_patterns
 from bnc.solver.cores.by_loads import Workshop
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.mixing import TooManyRowsError, best_prices
-from bnc.solver.cores.part import Part, Pricing
+from bnc.solver.cores.part import Part, Pricing, all_flows
 from bnc.solver.cores.pricing import Priced, site_values
 from bnc.solver.problem.network import FREE, Ranges
 from bnc.solver.problem.problem import Problem
@@ -69,7 +69,7 @@ class Scopes:
     def _part(self, run: Run, sites: Ints) -> Part:
         network = run.problem.network
         return Part(
-            network, sites, by_patterns.all_flows(network, sites), by_patterns.FEW_STEPS, run.should_stop
+            network, sites, all_flows(network, sites), by_patterns.FEW_STEPS, run.should_stop
         )
 
 

@@ -44,7 +44,7 @@ class Formulation:
         if self.problem.modular:
             limits = np.minimum(limits, by_link(model.modules @ model.module_capacity))
         links = self.links[limits > 0]
-        transport = Transport.over(network, links, network.unit_cost)._replace(limit=limits[limits > 0])
+        transport = Transport.of(network, network.unit_cost).over(links)._replace(limit=limits[limits > 0])
         if (own := cheapest_flows(transport, poll).flow) is None:
             return None
         flow[links] = own

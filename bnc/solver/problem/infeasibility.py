@@ -84,10 +84,7 @@ def _bottleneck(problem: Problem, poll: Poll) -> Ints:
     network = problem.network
     if len(network.site) == len(network.demand) * np.count_nonzero(network.capacity):
         return np.zeros(0, np.int64)
-    everywhere = Transport(
-        network.capacity, network.demand, network.site, network.customer, network.limit, network.unit_cost
-    )
-    group = np.flatnonzero(some_flows(everywhere, poll).stranded)
+    group = np.flatnonzero(some_flows(Transport.of(network, network.unit_cost), poll).stranded)
     if not len(group) or len(network.site) > _MOST_LINKS_FOR_A_CUT:
         return group
     import networkx as nx

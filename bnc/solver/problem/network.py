@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Flags, Floats, Ints
+from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll
 from knapsack.modules import Tariff, cover_costs
 
 FREE, CLOSED, OPEN = -1, 0, 1
 """What a search has decided about a site."""
+_LINKS_A_CALL = 20_000
 
 
 class Network(NamedTuple):
@@ -60,9 +61,15 @@ class Ranges(NamedTuple):
         return Ranges(link[first], low[first], high[np.roll(first, -1)])
 
 
-def link_costs(network: Network, link: Ints, flow: Ints) -> Floats:
+def link_costs(network: Network, link: Ints, flow: Ints, poll: Poll | None = None) -> Floats:
     """h(q): modules and transport."""
-    return cover_costs(network.tariff, network.price_list[link], flow) + flow * network.unit_cost[link]
+    costs = flow * network.unit_cost[link]
+    for first in range(0, len(link) if len(network.tariff.size) else 0, _LINKS_A_CALL):
+        if first and poll and poll(100 * _LINKS_A_CALL):
+            raise HaltedError
+        some = slice(first, first + _LINKS_A_CALL)
+        costs[some] += cover_costs(network.tariff, network.price_list[link[some]], flow[some])
+    return costs
 
 
 def positive_flows(network: Network, sites: Ints) -> Ranges:

@@ -1,54 +1,73 @@
-"""The classic problem on one site set: each link costs its full-demand rate h(d) / d for every unit."""
+"""The classic problem, in which a link costs one rate for every unit, and its flows on one site set.
+
+The rate is h(d) / d. Where module prices differ between links, it pays to bring the full modules from afar
+and the last one from nearby, so those two are separate *parcels* of a demand, each with its own rates.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import Network, link_costs
+from bnc.solver.problem.network import Network, link_costs, owners, starts, totals
 from bnc.solver.problem.transport import Shipment, Transport, cheapest_flows, some_flows
 from knapsack.kernel import Flags, Floats, Ints, Poll
+import os
+_FULL_MODULES = int(os.environ.get('FM',1))
+"""A demand is cut in two from so many on."""
 
 
 class Routing(NamedTuple):
-    """The classic problem's optimum, and its duals."""
+    """The classic problem's optimum, and the prices π of the sites' capacities."""
 
     cost: float
     flow: Ints
     site_price: Floats
-    pay: Floats
 
 
 class Router:
     def __init__(self, network: Network, poll: Poll) -> None:
         self._network, self._poll, demand = network, poll, network.demand[network.customer]
-        self.rate = link_costs(network, np.arange(len(demand)), demand) / demand
         self.is_relaxation = network.single_source or len(network.tariff.prices) == 1
         """Whether no split undercuts the rates. With one price list none does, since α is subadditive."""
+        link = np.arange(len(demand))
+        self.rate = link_costs(network, link, demand, poll) / demand
+        """By link of the network."""
+        self.whole = Transport.of(network, self.rate)
+        self.parcels, self.link = (self.whole, link) if self.is_relaxation else self._cut_in_two()
+        """The classic problem, whose customers are the parcels; and the network's link for each of its links."""
+
+    def _cut_in_two(self) -> tuple[Transport, Ints]:
+        network, (size, prices, _) = self._network, self._network.tariff
+        module = size[(prices[len(prices) // 2] / size).argmin()]
+        full = network.demand // module * module * (network.demand % module > 0) * (network.demand > _FULL_MODULES * module)
+        cut = np.flatnonzero(full[network.customer])
+        bulk, demand = full[network.customer[cut]], network.demand[network.customer[cut]]
+        cost, rate = link_costs(network, cut, bulk, self._poll), self.rate.copy()
+        rate[cut] = np.maximum(rate[cut] * demand - cost, 0) / (demand - bulk)
+        link, sizes = np.append(np.arange(len(rate)), cut), np.append(network.demand - full, full[full > 0])
+        links = np.diff(network.link_start)
+        parcel, site = owners(starts(np.append(links, links[full > 0]))), network.site[link]
+        limit = np.minimum(sizes[parcel], network.capacity[site])
+        return Transport(network.capacity, sizes, site, parcel, limit, np.append(rate, cost / bulk)), link
 
     def route(self, is_open: Flags) -> Routing | None:
         """None if the sites cannot serve everyone."""
-        network = self._network
+        network, parcels = self._network, self.parcels
         if network.capacity @ is_open < network.demand.sum():
             return None
-        links = np.flatnonzero(is_open[network.site])
-        own, price, _ = cheapest_flows(Transport.over(network, links, self.rate), self._poll)
-        if own is None:
+        links = np.flatnonzero(is_open[parcels.site])
+        own = parcels.over(links)
+        flow, price, _ = cheapest_flows(own, self._poll)
+        if flow is None:
             return None
-        used, flow, pay = links[own > 0], self._spread(links, own), np.zeros(len(network.demand))
-        np.maximum.at(pay, network.customer[used], self.rate[used] + price[network.site[used]])
-        return Routing(float(network.fixed_cost @ is_open + self.rate[used] @ flow[used]), flow, price, pay)
+        cost = float(network.fixed_cost @ is_open + own.rate @ flow)
+        return Routing(cost, totals(self.link[links], flow, len(self.rate)), price)
 
     def rough(self, is_open: Flags, site_price: Floats) -> Shipment:
         """Any feasible flows, with a liking for the links that are cheap at these prices."""
-        network = self._network
-        links = np.flatnonzero(is_open[network.site])
-        own = Transport.over(network, links, self.rate)
+        links = np.flatnonzero(is_open[self.whole.site])
+        own = self.whole.over(links)
         shipment = some_flows(own._replace(rate=own.rate + site_price[own.site]), self._poll)
-        return (
-            shipment if shipment.flow is None else shipment._replace(flow=self._spread(links, shipment.flow))
-        )
-
-    def _spread(self, links: Ints, own: Ints) -> Ints:
-        flow = np.zeros(len(self.rate), np.int64)
-        flow[links] = own
-        return flow
+        if shipment.flow is None:
+            return shipment
+        return shipment._replace(flow=totals(links, shipment.flow, len(self.rate)))

@@ -27,9 +27,13 @@ class Transport(NamedTuple):
     rate: Floats
 
     @staticmethod
-    def over(network: Network, links: Ints, rate: Floats) -> "Transport":
-        ends = network.site[links], network.customer[links]
-        return Transport(network.capacity, network.demand, *ends, network.limit[links], rate[links])
+    def of(network: Network, rate: Floats) -> "Transport":
+        return Transport(network.capacity, network.demand, network.site, network.customer, network.limit, rate)
+
+    def over(self, links: Ints) -> "Transport":
+        """With these links only."""
+        own = self.site[links], self.customer[links], self.limit[links], self.rate[links]
+        return Transport(self.capacity, self.demand, *own)
 
 
 class Shipment(NamedTuple):

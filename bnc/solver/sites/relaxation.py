@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.cores.floors import least_patterns
-from bnc.solver.problem.network import FREE, OPEN, starts
+from bnc.solver.cores.floors import Floors
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, starts
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router
+from bnc.solver.sites.ascent import Duals, Quotas
 from bnc.solver.sites.lagrangian import ROUNDING, Classic, appraise, probe
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, Poll
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, Poll, kernel
 
 
 class Proof(NamedTuple):
@@ -27,33 +28,51 @@ class Proof(NamedTuple):
 class Relaxation:
     def __init__(self, problem: Problem, router: Router, poll: Poll) -> None:
         network = self._network = problem.network
-        self.router, self._poll = router, poll
-        order = np.lexsort((router.rate, network.customer))
+        self.router, self.floors, self._poll = router, Floors(network, router.rate, poll), poll
+        parcels = router.parcels
+        order = np.lexsort((parcels.rate, parcels.customer))
         self.classic = Classic(
             network.capacity,
             network.fixed_cost,
-            network.demand,
-            network.link_start,
-            network.site[order],
-            router.rate[order],
+            parcels.demand,
+            starts(np.bincount(parcels.customer)),
+            parcels.site[order],
+            parcels.rate[order],
             problem.max_sites,
-            starts(np.bincount(network.site, minlength=len(network.capacity))),
+            starts(np.bincount(parcels.site, minlength=len(network.capacity))),
         )
+        self._link = router.link[order]
 
     def link_prices(self, sites: Ints, pay: Floats, site_price: Floats) -> Floats:
-        """μ: what a free site earns on a link, above the price of its capacity."""
-        network = self._network
-        margin = pay[network.customer] - self.router.rate - site_price[network.site]
-        return np.maximum(margin, 0) * network.demand[network.customer] * (sites[network.site] == FREE)
+        """μ: what a free site earns on a link of the network, above the price of its capacity."""
+        charge = np.zeros(len(self._network.site))
+        _add_earnings(self.classic, self._link, sites, pay, site_price, charge)
+        return charge
 
-    def prove(self, sites: Ints, pay: Floats) -> Proof:
-        network = self._network
+    def prove(self, sites: Ints, quotas: Quotas, duals: Duals) -> Proof:
+        network, (pay, toll) = self._network, duals
         value, price = appraise(self.classic, sites, pay)
-        paid = float(pay @ network.demand)
-        if not self.router.is_relaxation:
-            charge = self.link_prices(sites, pay, price)
-            paid = least_patterns(network, self.router.rate, sites, price, charge, self._poll)
-            value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value)
-        paid -= ROUNDING * float(np.abs(pay) @ network.demand)
-        chosen, bounds = probe(self.classic, sites, value, self._poll)
-        return Proof(paid + float(bounds.min()), chosen, paid + bounds)
+        tolls = np.bincount(quotas.member, np.repeat(quotas.sign * toll, np.diff(quotas.start)), len(sites))
+        chosen, bounds = probe(self.classic, sites, value + tolls, self._poll)
+        paid = float(pay @ self.classic.demand)
+        if not self.router.is_relaxation and bounds.min() < np.inf:
+            value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value) + tolls
+            # Most splits that seem to save use a site that is far from opening. Such a site can charge for
+            # its links at no loss to the bound, so long as it stays closed.
+            spare = np.minimum((bounds[OPEN] - bounds.min()) / 2, np.abs(value) + network.fixed_cost) * ((sites == FREE) & ~chosen)
+            charge, means = self.link_prices(sites, pay, price), spare.copy()
+            floor = self.floors.least(np.where(spare > 0, CLOSED, sites), price, charge)
+            paid = float(self.floors.least(sites, price, charge, means, floor).sum())
+            chosen, bounds = probe(self.classic, sites, value - (spare - means), self._poll)
+        paid -= toll @ (quotas.sign * quotas.quota) + ROUNDING * (np.abs(pay) @ self.classic.demand + toll.sum() * len(sites))
+        return Proof(float(paid + bounds.min()), chosen, paid + bounds)
+
+
+@kernel
+def _add_earnings(c: Classic, link: Ints, sites: Ints, pay: Floats, price: Floats, charge: Floats) -> None:
+    for j in range(len(pay)):
+        for k in range(c.link_start[j], c.link_start[j + 1]):
+            if c.rate[k] >= pay[j]:
+                break
+            if sites[c.site[k]] == FREE:
+                charge[link[k]] += max(0.0, pay[j] - c.rate[k] - price[c.site[k]]) * c.demand[j]

@@ -35,8 +35,8 @@ class Tree:
         with run.phase("sites"):
             self.relaxation = Relaxation(run.problem, self.router, run.overdue)
             self.branching = Branching(run, self.relaxation)
-            self.root, self._root_proof = self.branching.root()
-        self.leaves = Leaves(run, self.router)
+            self.root = self.branching.root
+        self.leaves = Leaves(run, self.router, self.relaxation.floors)
         self.best_leaf: Leaf | None = None
         self._queue: list[tuple[float, int, Node]] = []
         self._arrival = count()
@@ -86,8 +86,8 @@ class Tree:
         run.raise_bound(min(root.bound, run.cutoff))
         if root.bound <= run.cutoff and not run.overdue():
             with run.phase("heuristics"):
-                value, price = appraise(self.relaxation.classic, root.sites, root.pay)
-                found = moves.complete(self.router, run.problem, self._root_proof.chosen, value, price)
+                value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
+                found = moves.complete(self.router, run.problem, self.branching.root_proof.chosen, value, price)
                 run.offer(found and found[1])
                 is_open = found[0] if found else self._rough
                 if is_open is not None and (routing := self.router.route(is_open)):
@@ -125,7 +125,7 @@ class Tree:
             if leaf.bound <= node.bound and not leaf.parts:
                 self.leaves.advance(leaf)
             for part in leaf.parts or [leaf]:
-                self.push(Node(max(node.bound, part.bound), node.sites, node.pay, leaf=part))
+                self.push(Node(max(node.bound, part.bound), node.sites, node.quotas, node.duals, leaf=part))
         else:
             run.stats["nodes"] += 1
             with run.phase("sites"):

@@ -1,0 +1,155 @@
+"""Raising the Lagrangian bound by the volume algorithm (Barahona and Anbil). Any multipliers give a bound."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnc.solver.problem.network import FREE
+from bnc.solver.sites.lagrangian import ROUNDING, WORK_A_CALL, Classic, choice, choose, choosing_work, market, serve, trade
+from knapsack.kernel import Floats, Ints, Poll, kernel
+import os
+_W=float(os.environ.get('W',1))
+
+_FRESH = 0.1
+"""The weight of the latest subgradient in the direction."""
+_PATIENCE, _PACE = 5, 0.3
+_MOST_DOUBLINGS = 200
+
+
+class Quotas(NamedTuple):
+    """Rows sign × (Σ y − count) ≤ 0. Row r sums over the sites `member[start[r]..start[r + 1]]`."""
+
+    start: Ints
+    member: Ints
+    sign: Ints
+    quota: Ints
+
+    @staticmethod
+    def none() -> Quotas:
+        return Quotas(np.zeros(1, np.int64), *np.zeros((3, 0), np.int64))
+
+    def plus(self, member: Ints, sign: int, quota: int) -> Quotas:
+        start = np.append(self.start, self.start[-1] + len(member))
+        return Quotas(start, np.append(self.member, member), np.append(self.sign, sign), np.append(self.quota, quota))
+
+
+class Duals(NamedTuple):
+    """A payment for each unit of a customer's demand, and a toll of 0 or more for each quota."""
+
+    pay: Floats
+    toll: Floats
+
+
+class _Ascent(NamedTuple):
+    now: Duals
+    best: Duals
+    drift: Duals
+    often: Floats
+    order: Ints
+    scalars: Floats
+    """The best bound, the target, how far above the best it was set, the pace, and the failures in a row."""
+
+
+def ascend(
+    c: Classic, sites: Ints, quotas: Quotas, duals: Duals, reach: float, enough: float, steps: int, poll: Poll
+) -> tuple[float, Duals, Floats]:
+    """Raise the bound from these duals, until it passes `enough` or stalls.
+
+    It aims `reach` above where it starts, and twice as far each time that it comes close. Returns the bound,
+    its duals, and how often each site was chosen of late.
+    """
+    now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
+    scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0, _W])
+    a = _Ascent(now, best, drift, np.zeros(len(sites)), np.flatnonzero(sites == FREE), scalars)
+    work, done = min(len(c.site), 20 * len(c.demand)) * 4 + choosing_work(c), 0
+    while done < steps:
+        last = min(steps, done + max(1, int(WORK_A_CALL / (work + len(c.site)))))
+        reached = _ascend(c, sites, quotas, a, enough, done, last)
+        if poll(20_000 + work * (reached - done)) or reached < last:
+            break
+        done = last
+    return float(scalars[0]), best, a.often
+
+
+@kernel
+def _ascend(c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first: int, last: int) -> int:
+    """Take the steps `first..last`, and return where it ended."""
+    m, w, need = market(c), choice(np.empty(len(sites), np.bool_), a.order), c.demand.sum()
+    (pay, toll), (drift, toll_drift), chosen = a.now, a.drift, w.chosen
+    best, target, reach, pace, failures = a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4]
+    short, step = np.empty(len(pay)), first
+    while step < last:
+        bound = trade(c, sites, pay, m)
+        for r in range(len(toll)):
+            bound -= toll[r] * (q.sign[r] * q.quota[r] + ROUNDING * len(sites))
+            for i in q.member[q.start[r] : q.start[r + 1]]:
+                m.value[i] += q.sign[r] * toll[r]
+        bound += choose(c, sites, m.value, need, w)
+        weight, norm, agreement, opened = max(_FRESH, 1 / (step + 1)), 0.0, 0.0, 0.0
+        for j in range(len(pay)):
+            short[j] = c.demand[j]
+        for i in range(len(sites)):
+            a.often[i] += max(0.03, 1 / (step + 1)) * (chosen[i] - a.often[i])
+            opened += a.often[i]
+            if chosen[i]:
+                serve(c, m, i, short)
+        for j in range(len(pay)):
+            agreement += short[j] * drift[j] / c.demand[j]
+            drift[j] += weight * (short[j] - drift[j])
+            norm += drift[j] * drift[j] / c.demand[j]
+        # A site too many or too few weighs as much as the demand that a site serves.
+        load = a.scalars[5] * need / max(opened, 1.0)
+        for r in range(len(toll)):
+            over = -q.quota[r]
+            for i in q.member[q.start[r] : q.start[r + 1]]:
+                over += chosen[i]
+            toll_drift[r] += weight * (q.sign[r] * over - toll_drift[r])
+            norm += toll_drift[r] ** 2 * load * (toll_drift[r] > 0 or a.best.toll[r] > 0)
+        if bound > best:
+            best, failures = bound, 0.0
+            pace = min(2.0, pace * 1.1) if agreement >= 0 else pace
+            for j in range(len(pay)):
+                a.best.pay[j] = pay[j]
+            for r in range(len(toll)):
+                a.best.toll[r] = toll[r]
+        else:
+            failures += 1
+            if failures % _PATIENCE == 0:
+                pace *= 0.66
+        if best >= enough or norm < 1e-12 or pace < 1e-4:
+            break
+        if best > target - 0.3 * reach:
+            reach *= 2
+            target = best + reach
+        length = pace * max(min(target, enough) - best, min(1e-4 * abs(best), 0.01 * reach)) / norm
+        for j in range(len(pay)):
+            pay[j] = a.best.pay[j] + length * drift[j] / c.demand[j]
+        for r in range(len(toll)):
+            toll[r] = max(0.0, a.best.toll[r] + length * toll_drift[r] * load)
+        step += 1
+    a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4] = best, target, reach, pace, failures
+    return step
+
+
+def first_duals(c: Classic, sites: Ints, poll: Poll) -> Duals:
+    """Each customer's lowest rate plus one markup for all: the ascent is slowest in that direction.
+
+    The bound is concave in the markup, which is doubled or halved from a guess for as long as that gains.
+    """
+    first, usable = c.link_start[:-1], c.capacity > 0
+    lowest, second = c.rate[first], c.rate[np.minimum(first + 1, c.link_start[1:] - 1)]
+    guess = np.median(c.fixed_cost[usable] / c.capacity[usable]) + np.median(second - lowest)
+    markup = float(guess or c.rate.mean() + c.fixed_cost.sum() / c.demand.sum())
+
+    def bound(markup: float) -> float:
+        return ascend(c, sites, Quotas.none(), Duals(lowest + markup, np.zeros(0)), 0.0, np.inf, 1, poll)[0]
+
+    best = bound(markup)
+    for factor in (2.0, 0.5, 1.4, 0.7):
+        for _ in range(_MOST_DOUBLINGS):
+            if poll(0) or (trial := bound(factor * markup)) <= best:
+                break
+            best, markup = trial, factor * markup
+    return Duals(lowest + markup, np.zeros(0))
