@@ -109,8 +109,8 @@ def _result(run: Run, reason: str | None) -> Result:
     stop, plan, objective, lower = run.stop or "time_limit", None, None, run.user_bound
     status: Status = "infeasible" if reason else "no_solution"
     if run.flow is not None:
-        plan = run.problem.plan(run.flow)
-        verdict = check(run.problem.instance, plan)
+        plan = run.translation.plan(run.flow)
+        verdict = check(run.translation.instance, plan)
         if not (verdict.feasible and isclose(verdict.cost, run.cost / run.problem.scale, rel_tol=1e-10)):
             raise RuntimeError(
                 f"bug in bnc: its plan of cost {run.unscaled(run.cost)} fails the check: {verdict}"
@@ -118,7 +118,7 @@ def _result(run: Run, reason: str | None) -> Result:
         objective = run.unscaled(run.cost)
         status = "optimal" if stop == "proved" else "feasible"
     return Result(
-        instance=run.problem.instance,
+        instance=run.translation.instance,
         status=status,
         stop=stop,
         objective=objective,

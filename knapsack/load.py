@@ -2,6 +2,7 @@
 
 A state is the loads of the rows that are half decided, packed into a few words. Its value is the least
 cost that reaches it plus every row's cost to go, which bounds any solution through it. Equal states merge.
+The tables may count a site's load in coarse grains, rounded down, but a state has it exactly.
 A layer keeps at most `width` states, so the same search is a heuristic and, if none was dropped, a proof.
 """
 
@@ -9,13 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Floats, Indices, Ints, IntTable, Poll, helper, kernel, vectorized
+from knapsack.kernel import Floats, Indices, Ints, IntTable, Poll, helper, inner, kernel, vectorized
 from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
 _MOST_STATES = 150_000_000  # over all layers, at four bytes each
 _NANOSECONDS_A_LAYER, _NANOSECONDS_A_MOVE = 10_000, 15
 _MIX = -7046029254386353131  # 2^64 over the golden ratio, as a signed integer
+
+
+class Loads(NamedTuple):
+    """The rows in true units. A trellis has their sizes and levels shifted right by each row's `grain`."""
+
+    size: Ints
+    grain: Ints
+    level: IntTable
+    low: Ints
+    offset: Ints
 
 
 class Search(NamedTuple):
@@ -25,12 +36,12 @@ class Search(NamedTuple):
     """The least excess over the trellis's bound of what was dropped for width, memory or time."""
 
 
-def search(trellis: Trellis, room: float, width: int, give_up: float, poll: Poll) -> Search:
+def search(trellis: Trellis, loads: Loads, room: float, width: int, give_up: float, poll: Poll) -> Search:
     """The cheapest solution at most `room` above the bound. `evaluate` must have filled the tables.
 
     The search ends early once it has dropped a state with an excess below `give_up`.
     """
-    bits = max(1, int(np.diff(trellis.offset).max() - 1).bit_length())
+    bits = max(1, int(np.diff(loads.offset).max() - 1).bit_length())
     slot = _slots(trellis)
     per_word = 63 // bits
     word, shift = slot // per_word, slot % per_word * bits
@@ -47,7 +58,7 @@ def search(trellis: Trellis, room: float, width: int, give_up: float, poll: Poll
                 return Search(None, min(unexplored, values.min()))
             work = 0
         allowed = max(1, min(width, (_MOST_STATES - states) * 4 // (layers - v + 3)))
-        keys, values, came, dropped = _expand(trellis, v, word, shift, bits, keys, values, room, allowed)
+        keys, values, came, dropped = _expand(trellis, loads, v, word, shift, bits, keys, values, room, allowed)
         unexplored, states = min(unexplored, dropped), states + len(values)
         if not len(values):
             return Search(None, unexplored)
@@ -127,9 +138,25 @@ def _keep_best(keys: IntTable, values: Floats, came: Indices, count: int, width:
     return threshold
 
 
+@inner
+def _outlook(t: Trellis, x: Loads, row: int, stage: int) -> tuple[int, int, int, int, int]:
+    """A stage's first and last entries and that of a full row; the room left at its first load; the grain."""
+    first, grain = t.offset[stage], x.grain[row]
+    full = first + (x.size[row] >> grain) - t.low[stage]
+    return first, t.offset[stage + 1] - 1, full, x.size[row] - x.low[stage], grain
+
+
+@inner
+def _to_go(backward: Floats, outlook: tuple[int, int, int, int, int], at: int) -> float:
+    """Whatever fits in the true room left also fits, in grains, in that room rounded down."""
+    first, last, full, room, grain = outlook
+    return backward[np.uint64(min(max(full - ((room - at) >> grain), first), last))]
+
+
 @kernel
 def _expand(
     t: Trellis,
+    x: Loads,
     v: int,
     word: Ints,
     shift: Ints,
@@ -140,14 +167,15 @@ def _expand(
     width: int,
 ) -> tuple[IntTable, Floats, Indices, float]:
     """The next layer: states, values, parent × levels + level, and the least value dropped for width."""
-    level = t.level[t.start[v] : t.start[v + 1]]
-    share = t.share[0, t.start[v] : t.start[v + 1]] + t.share[1, t.start[v] : t.start[v + 1]]
-    (row_a, row_b), (a, b) = t.ends[v], t.stage[v]
-    from_a, to_a = t.backward[t.offset[a] :], t.backward[t.offset[a + 1] : t.offset[a + 2]]
-    from_b, to_b = t.backward[t.offset[b] :], t.backward[t.offset[b + 1] : t.offset[b + 2]]
-    gain_a, gain_b = t.low[a] - t.low[a + 1], t.low[b] - t.low[b + 1]
+    level, level_b = x.level[0, t.start[v] : t.start[v + 1]], x.level[1, t.start[v] : t.start[v + 1]]
+    share, share_b = t.share[0, t.start[v] : t.start[v + 1]], t.share[1, t.start[v] : t.start[v + 1]]
+    row_a, row_b, a, b = t.ends[v, 0], t.ends[v, 1], t.stage[v, 0], t.stage[v, 1]
+    from_a, to_a = _outlook(t, x, row_a, a), _outlook(t, x, row_a, a + 1)
+    from_b, to_b = _outlook(t, x, row_b, b), _outlook(t, x, row_b, b + 1)
+    gain_a, gain_b = x.low[a] - x.low[a + 1], x.low[b] - x.low[b + 1]
+    end_a, end_b = x.offset[a + 2] - x.offset[a + 1], x.offset[b + 2] - x.offset[b + 1]
     word_a, word_b, shift_a, shift_b = word[row_a], word[row_b], shift[row_a], shift[row_b]
-    exact_a, exact_b, mask = t.exact[row_a], t.exact[row_b], (1 << bits) - 1
+    exact_a, exact_b, mask, costs = t.exact[row_a], t.exact[row_b], (1 << bits) - 1, t.backward
 
     most = min(2 * width, len(values) * len(level)) + 1
     new_keys, new_values = np.empty((most, keys.shape[1]), np.int64), np.empty(most)
@@ -155,15 +183,15 @@ def _expand(
     count, dropped, rehash = 0, np.inf, True
     for s in range(len(values)):
         at_a, at_b = keys[s, word_a] >> shift_a & mask, keys[s, word_b] >> shift_b & mask
-        base = values[s] - from_a[at_a] - from_b[at_b]
+        base = values[s] - _to_go(costs, from_a, at_a) - _to_go(costs, from_b, at_b)
         for e in range(len(level)):
-            next_a, next_b = at_a + level[e] + gain_a, at_b + level[e] + gain_b
-            if next_a >= len(to_a) or next_b >= len(to_b):
+            next_a, next_b = at_a + level[e] + gain_a, at_b + level_b[e] + gain_b
+            if next_a >= end_a or next_b >= end_b:
                 break
             if (next_b < 0 and exact_b) or (next_a < 0 and exact_a):
                 continue
             next_a, next_b = max(next_a, 0), max(next_b, 0)
-            value = base + share[e] + to_a[next_a] + to_b[next_b]
+            value = base + share[e] + share_b[e] + _to_go(costs, to_a, next_a) + _to_go(costs, to_b, next_b)
             if value > room or value >= dropped:
                 continue
             if rehash or 2 * count > len(table):

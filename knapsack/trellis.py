@@ -18,61 +18,74 @@ POSSIBLE = 1e90
 """Anything below this is a real cost."""
 
 
-class Trellis(NamedTuple):
-    """A row passes through one *stage* more than it has variables, with a table entry for each load.
+class Layout(NamedTuple):
+    """A row passes through one *stage* more than it has variables, with an entry for each load.
 
     A load too small for a site's row ever to fill counts as the least that can, so loose rows stay narrow.
     """
 
-    exact: Flags
-    ends: IntTable
-    """By variable: its two rows."""
-    start: Ints
-    """Variable v has the entries `start[v]..start[v + 1]` of `level`, ascending, and of `share`."""
-    level: Ints
-    share: FloatTable
     stage: IntTable
     """By variable: the stage of each row before it. The next one is the stage after it."""
     first_stage: Ints
     low: Ints
     """By stage: the load of its first entry."""
     offset: Ints
-    """By stage: where its entries start in the two tables."""
+    """By stage: where its entries start."""
+
+
+class Trellis(NamedTuple):
+    """The rows, the fields of their `Layout`, and two tables with its entries."""
+
+    exact: Flags
+    ends: IntTable
+    """By variable: its two rows."""
+    start: Ints
+    """Variable v has the entries `start[v]..start[v + 1]` of `level`, ascending, and of `share`."""
+    level: IntTable
+    """What an entry adds to either row."""
+    share: FloatTable
+    stage: IntTable
+    first_stage: Ints
+    low: Ints
+    offset: Ints
     forward: Floats
     backward: Floats
 
 
+def lay_out(size: Ints, exact: Flags, ends: IntTable, start: Ints, level: IntTable) -> Layout | None:
+    """None if some row cannot be met at all."""
+    stages = 2 * len(ends) + len(size)
+    out = Layout(np.empty_like(ends), *(np.zeros(n, np.int64) for n in (len(size) + 1, stages, stages + 1)))
+    return out if _lay_out(size, exact, ends, start, level, out, np.zeros((3, len(size)), np.int64)) else None
+
+
 @kernel
-def lay_out(
-    size: Ints, exact: Flags, ends: IntTable, start: Ints, level: Ints
-) -> tuple[bool, IntTable, Ints, Ints, Ints]:
-    """Whether each row can be met at all, and `stage`, `first_stage`, `low` and `offset`."""
-    rows, variables = len(size), len(ends)
-    least, most, first = np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros(rows + 1, np.int64)
-    for v in range(variables):
-        for row in ends[v]:
-            least[row] += level[start[v]]
-            most[row] += level[start[v + 1] - 1]
-            first[row + 1] += 1
-    for row in range(rows):
-        first[row + 1] += first[row] + 1
-    low, high = np.zeros(first[-1], np.int64), np.zeros(first[-1], np.int64)
-    stage, at, possible = np.empty((variables, 2), np.int64), first.copy(), True
-    for row in range(rows):
-        possible &= least[row] <= size[row] and (most[row] >= size[row] or not exact[row])
-        low[at[row]] = high[at[row]] = max(0, size[row] - most[row])
-    for v in range(variables):
-        smallest, largest = level[start[v]], level[start[v + 1] - 1]
+def _lay_out(
+    size: Ints, exact: Flags, ends: IntTable, start: Ints, level: IntTable, out: Layout, scratch: IntTable
+) -> bool:
+    least, most, at = scratch[0], scratch[1], scratch[2]
+    first, low, high = out.first_stage, out.low, out.offset[1:]
+    for v in range(len(ends)):
         for side in range(2):
             row = ends[v, side]
-            stage[v, side] = s = at[row]
+            least[row] += level[side, start[v]]
+            most[row] += level[side, start[v + 1] - 1]
+            first[row + 1] += 1
+    for row in range(len(size)):
+        if least[row] > size[row] or (exact[row] and most[row] < size[row]):
+            return False
+        first[row + 1], at[row] = first[row + 1] + first[row] + 1, first[row]
+        low[at[row]] = high[at[row]] = max(0, size[row] - most[row])
+    for v in range(len(ends)):
+        for side in range(2):
+            row, smallest, largest = ends[v, side], level[side, start[v]], level[side, start[v + 1] - 1]
+            out.stage[v, side] = s = at[row]
             at[row], least[row], most[row] = s + 1, least[row] - smallest, most[row] - largest
             low[s + 1] = max(low[s] + smallest, size[row] - most[row])
             high[s + 1] = min(high[s] + largest, size[row] - least[row])
-    offset = np.zeros(len(low) + 1, np.int64)
     for s in range(len(low)):
-        offset[s + 1] = offset[s] + high[s] - low[s] + 1
-    return possible, stage, first, low, offset
+        high[s] += out.offset[s] - low[s] + 1
+    return True
 
 
 @vectorized
@@ -92,8 +105,8 @@ def _softness(temperature: float) -> tuple[float, float]:
 def _span(t: Trellis, v: int, side: int) -> tuple[int, int, int]:
     """The entries before v, how many loads v can lead to, and the entry after v of the least of them."""
     s = t.stage[v, side]
-    width, smallest = t.offset[s + 1] - t.offset[s], t.level[t.start[v]]
-    return width, width + t.level[t.start[v + 1] - 1] - smallest, t.low[s] + smallest - t.low[s + 1]
+    width, smallest = t.offset[s + 1] - t.offset[s], t.level[side, t.start[v]]
+    return width, width + t.level[side, t.start[v + 1] - 1] - smallest, t.low[s] + smallest - t.low[s + 1]
 
 
 @vectorized
@@ -119,7 +132,7 @@ def _step_back(t: Trellis, v: int, side: int, ahead: Floats, temperature: float)
     for k in range(len(before)):
         before[k] = NEVER
     for e in range(t.start[v], t.start[v + 1]):
-        share, shifted = t.share[side, e], ahead[t.level[e] - t.level[t.start[v]] :]
+        share, shifted = t.share[side, e], ahead[t.level[side, e] - t.level[side, t.start[v]] :]
         for k in range(len(before)):
             before[k] = _soft_min(before[k], shifted[k] + share, reach, depth)
 
@@ -132,7 +145,7 @@ def _step_forward(t: Trellis, v: int, side: int, scratch: Floats, temperature: f
     for k in range(count):
         scratch[k] = NEVER
     for e in range(t.start[v], t.start[v + 1]):
-        share, shifted = t.share[side, e], scratch[t.level[e] - t.level[t.start[v]] :]
+        share, shifted = t.share[side, e], scratch[t.level[side, e] - t.level[side, t.start[v]] :]
         for k in range(len(before)):
             shifted[k] = _soft_min(shifted[k], before[k] + share, reach, depth)
     inside = scratch[-shift:]
@@ -166,7 +179,7 @@ def _marginals(t: Trellis, v: int, side: int, ahead: Floats, temperature: float,
     s, first, least = t.stage[v, side], t.start[v], NEVER
     before = t.forward[t.offset[s] : t.offset[s + 1]]
     for e in range(first, t.start[v + 1]):
-        rest = _soft_least(before, ahead[t.level[e] - t.level[first] :], 1.0, temperature)
+        rest = _soft_least(before, ahead[t.level[side, e] - t.level[side, first] :], 1.0, temperature)
         out[e] = rest + t.share[side, e]
         least = min(least, out[e])
     for e in range(first, t.start[v + 1]):
@@ -194,8 +207,8 @@ def _sweep_back(t: Trellis, ahead: Floats, temperature: float) -> None:
 @kernel
 def evaluate(t: Trellis) -> tuple[float, Floats]:
     """The bound, and by level how much more any solution that uses it costs. Fills the tables exactly."""
-    ahead, marginal = np.empty(_longest_span(t)), np.empty(len(t.level))
-    bound, excess = 0.0, np.zeros(len(t.level))
+    ahead, marginal = np.empty(_longest_span(t)), np.empty(t.start[-1])
+    bound, excess = 0.0, np.zeros(t.start[-1])
     _sweep_back(t, ahead, 0.0)
     for row in range(len(t.exact)):
         bound += t.backward[t.offset[t.first_stage[row]]]
@@ -217,7 +230,7 @@ def balance(t: Trellis, temperatures: Floats, stride: float) -> None:
     the best split; soft ones, cooled slowly, come close to it. A `stride` above 1 overshoots on purpose.
     """
     variables = len(t.ends)
-    ahead, marginal = np.empty((2, _longest_span(t))), np.empty((2, len(t.level)))
+    ahead, marginal = np.empty((2, _longest_span(t))), np.empty((2, t.start[-1]))
     _sweep_back(t, ahead[0], temperatures[0])
     for sweep in range(len(temperatures)):
         temperature, backwards = temperatures[sweep], sweep % 2

@@ -16,7 +16,7 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection, check_families, select
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
-from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
 from bnc.solver.reduction import reduce
@@ -30,11 +30,11 @@ def prepare(instance: Instance, options: Options, as_given: bool = False) -> Run
     """With `as_given`, and for a user's separators, quantities are not divided by their common factor."""
     started = perf_counter()
     divide = not as_given and options.debug_plan is None and all(isinstance(cut, str) for cut in options.cuts)
-    problem = Problem(instance, divide, [options.start] if options.start else [])
-    check_families(problem, options.cuts, options.formulation)
-    run = Run(problem, options, started)
+    translation = Translation(instance, divide, [options.start] if options.start else [])
+    check_families(translation.problem, options.cuts, options.formulation)
+    run = Run(translation, options, started)
     if options.start:
-        run.offer(problem.flow(options.start))
+        run.offer(translation.flow(options.start))
     return run
 
 
@@ -42,7 +42,7 @@ def search(run: Run) -> str | None:
     """Search until the run stops. Returns the reason if there is no plan."""
     problem = run.problem
     with suppress(HaltedError), _naming_malformed_cuts():
-        if reason := evident_reason(problem, run.overdue):
+        if reason := evident_reason(run.translation, run.overdue):
             run.raise_bound(inf)
             return reason
         if not len(problem.network.demand):
@@ -51,7 +51,7 @@ def search(run: Run) -> str | None:
         else:
             (_direct if run.options.direct else _site_first)(run)
     run.awaiting_cbc = False
-    return searched_reason(problem.instance) if run.flow is None and run.stop == "proved" else None
+    return searched_reason(run.translation.instance) if run.flow is None and run.stop == "proved" else None
 
 
 def relax(run: Run) -> float:

@@ -12,7 +12,7 @@ from bnc.solver.problem.run import Run
 
 
 class ByCbc:
-    name = "cbc"
+    name, next_effort = "cbc", 0.0
 
     def __init__(self, scopes: Scopes) -> None:
         self._scopes, self._target, self.exhausted = scopes, -inf, False

@@ -10,8 +10,9 @@ import numpy as np
 from bnc.solver.cores.core import Core, CoreTooLargeError
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.pricing import Priced
-from bnc.solver.problem.network import OPEN, Ranges
+from bnc.solver.problem.network import OPEN, Network, Ranges
 from bnc.solver.problem.run import Run
+from knapsack.kernel import Ints
 
 _HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
 _LATER_HEAT = (1 / 40, 1 / 80, 1 / 160, 1 / 320)
@@ -19,8 +20,21 @@ NARROW, _WIDENING = 400, 5
 """The load DP's first width, and its growth after each overflow."""
 _LONG_SEARCH = 200_000
 """From this width on, a poor order or too bold a target costs seconds."""
-_STALLS_AT = {"auto": 2_000_000, "dp": 8_000_000}
-"""The width beyond which another way takes over, by the option `core`."""
+_WIDEST = 8_000_000
+_FEW_UNITS, _SMALL_SITES = 40, 5000
+"""On a mean link; and under single sourcing, at a mean site."""
+_NANOSECONDS_AN_ENTRY, _SWEEPS_A_UNIT = 0.5, 1000
+
+
+def has_few_units(network: Network) -> bool:
+    """Whether tables with an entry for each unit are likely to pay."""
+    return bool(network.capacity.mean() <= _SMALL_SITES if network.single_source else network.limit.mean() <= _FEW_UNITS)
+
+
+def first_effort(network: Network, sites: Ints) -> float:
+    """A guess at what pricing a leaf and balancing its first core take."""
+    limit = network.limit[sites[network.site] == OPEN] * (not network.single_source)
+    return _NANOSECONDS_AN_ENTRY * float(np.square(limit, dtype=float).sum()) + _SWEEPS_A_UNIT * float(np.minimum(network.capacity, _SMALL_SITES) @ (sites == OPEN))
 
 
 class Workshop:
@@ -33,6 +47,7 @@ class Workshop:
     def priced(self, run: Run, leaf: Leaf) -> Priced:
         if self._last is None or self._last.site_price is not leaf.site_price:
             self._last = Priced(run.problem.network, leaf.sites, leaf.site_price)
+            run.should_stop(self._last.effort)
         return self._last
 
     def __getstate__(self) -> dict[str, object]:
@@ -42,7 +57,7 @@ class Workshop:
 def flows_within(run: Run, priced: Priced, target: float) -> Ranges | None:
     """The flows that the plans up to `target` can use; None if there is no such plan."""
     try:
-        core = Core(priced, target)
+        core = Core(priced, target, run.should_stop)
         core.tighten(_HEAT, 3 * _SWEEPS, run.should_stop)
     except CoreTooLargeError:
         return priced.flows_within(target)
@@ -52,23 +67,25 @@ def flows_within(run: Run, priced: Priced, target: float) -> Ranges | None:
 class ByLoads:
     name = "dp"
 
-    def __init__(self, workshop: Workshop) -> None:
+    def __init__(self, workshop: Workshop, first_effort: float) -> None:
         self._workshop, self._target, self.width, self.exhausted = workshop, -inf, NARROW, False
+        self.next_effort = first_effort
         self._core: Core | None = None
         """The latest core that needed the load DP, in its best order."""
 
     def advance(self, run: Run, leaf: Leaf) -> None:
+        effort, width = run.effort, self.width
         try:
             self._advance(run, leaf)
         except CoreTooLargeError:
             self.exhausted = True
+        self.next_effort = (run.effort - effort) * self.width / width
 
     def _advance(self, run: Run, leaf: Leaf) -> None:
         core = self._core
         if core is None or leaf.bound > self._target:
             self._target = self._next_target(run, leaf)
-            core = Core(self._workshop.priced(run, leaf), self._target)
-            run.should_stop(1e6)
+            core = Core(self._workshop.priced(run, leaf), self._target, run.should_stop)
             core.tighten(_HEAT, _SWEEPS, run.should_stop)
             if core.empty:
                 leaf.conclude(self._target, inf)
@@ -89,7 +106,7 @@ class ByLoads:
         self._core, self._target = core, core.target
         leaf.conclude(core.target, bound)
         if leaf.bound <= self._target:
-            self.exhausted = self.width >= _STALLS_AT[run.options.core]
+            self.exhausted = self.width >= _WIDEST
             self.width *= _WIDENING
 
     def _next_target(self, run: Run, leaf: Leaf) -> float:

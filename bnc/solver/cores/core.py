@@ -15,7 +15,7 @@ import numpy as np
 from bnc.solver.cores.pricing import Priced
 from bnc.solver.problem.network import OPEN, Ranges, owners, starts
 from knapsack import load
-from knapsack.kernel import Flags, FloatTable, Ints, Poll
+from knapsack.kernel import Flags, FloatTable, Ints, IntTable, Poll
 from knapsack.order import customer_order
 from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
 
@@ -25,6 +25,10 @@ _MOST_WORK = 3e8
 _WORK_BETWEEN_POLLS = 3e7
 _NANOSECONDS_A_CELL = 2
 _STRIDE = 1.3
+import os
+_BALANCING_GRAINS = int(os.environ.get('BG',2048))
+_GRAINS = int(os.environ.get('GR',32768))
+"""A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
 
 
 class CoreTooLargeError(Exception):
@@ -34,13 +38,15 @@ class CoreTooLargeError(Exception):
 class Core:
     """`bound` holds for the site set's plans that cost at most `target`."""
 
-    def __init__(self, priced: Priced, target: float) -> None:
+    def __init__(self, priced: Priced, target: float, poll: Poll) -> None:
         network, levels, is_open = priced.network, priced.within(target), priced.sites == OPEN
-        self.target, self.bound = target, priced.bound
+        self.target, self.bound, self._poll = target, priced.bound, poll
         self._all_links, self._sites = len(network.site), len(is_open)
         self._constant = float(network.fixed_cost @ is_open)
         self._fixed_link, self._fixed_flow = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self._size = np.concatenate([network.capacity, network.demand])
+        self._single = network.single_source
+        """If so, a customer's row counts links and not units."""
+        self._size = np.concatenate([network.capacity, np.minimum(network.demand, 1) if self._single else network.demand])
         self._exact = np.arange(len(self._size)) >= self._sites
 
         counts = np.diff(levels.level_start)
@@ -72,7 +78,7 @@ class Core:
         for fraction in heat:
             if not self._open_questions():
                 return
-            trellis = self._trellis(self._share.copy())
+            trellis = self._trellis(self._share.copy(), _BALANCING_GRAINS)[0]
             # The error of soft minima adds up over the variables, so a large core must be colder.
             start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(self._link)) ** 0.5)
             temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
@@ -124,10 +130,11 @@ class Core:
             return None, inf
         entries, unexplored = np.zeros(0, np.int64), inf
         if len(self._link):
-            trellis = self._trellis(self._share)
+            trellis, loads = self._trellis(self._share, _GRAINS)
             evaluate(trellis)
+            poll(self._evaluating_effort(trellis))
             found, unexplored = load.search(
-                trellis, dearest - self._floor, width, give_up - self._floor, poll
+                trellis, loads, dearest - self._floor, width, give_up - self._floor, poll
             )
             if found is None:
                 return None, max(self.bound, self._floor + unexplored)
@@ -152,19 +159,36 @@ class Core:
     def _work(self, offset: Ints) -> float:
         return float(offset[-1]) * len(self._level) / max(1, len(self._link))
 
-    def _trellis(self, share: FloatTable) -> Trellis:
-        arrays = self._exact, self._ends, self._start, self._level
-        _, stage, first, low, offset = lay_out(self._size, *arrays)
-        # A step also walks over the gap between a variable's least and greatest level.
-        spans = (self._level[self._start[1:] - 1] - self._level[self._start[:-1]]).sum()
-        if max(offset[-1], spans) > _MOST_CELLS or self._work(offset) > _MOST_WORK:
+    def _evaluating_effort(self, trellis: Trellis) -> float:
+        return 200_000 + 100 * len(self._level) + _NANOSECONDS_A_CELL * self._work(trellis.offset)
+
+    def _amounts(self) -> IntTable:
+        """By row of a variable, and level."""
+        return np.stack([self._level, np.minimum(self._level, 1) if self._single else self._level])
+
+    def _trellis(self, share: FloatTable, grains: int) -> tuple[Trellis, load.Loads]:
+        rows, amounts = (self._exact, self._ends, self._start), self._amounts()
+        true = lay_out(self._size, *rows, amounts)
+        assert true, "a settled core has a layout"
+        most = np.bincount(self._ends[:, 0], self._level[self._start[1:] - 1], len(self._size))
+        grains = min(grains, max(64, _MOST_CELLS // (1 + len(self._link))))
+        grain = np.frexp(np.minimum(most, self._size) // grains)[1].astype(np.int64)
+        level, layout = amounts, true
+        if grain.any():
+            level = amounts >> np.ascontiguousarray(grain[self._ends[owners(self._start)].T])
+            layout = lay_out(self._size >> grain, *rows, level) or true
+        cells = layout.offset[-1]
+        if cells > 2 * _MOST_CELLS or self._work(layout.offset) > _MOST_WORK:
             raise CoreTooLargeError
-        return Trellis(*arrays, share, stage, first, low, offset, np.empty(offset[-1]), np.empty(offset[-1]))
+        trellis = Trellis(*rows, level, share, *layout, np.empty(cells), np.empty(cells))
+        return trellis, load.Loads(self._size, grain, amounts, true.low, true.offset)
 
     def _settle(self) -> None:
         """Evaluate the shares and drop levels, until few more go and every variable has a choice."""
-        while lay_out(self._size, self._exact, self._ends, self._start, self._level)[0]:
-            bound, self._excess = evaluate(self._trellis(self._share))
+        while lay_out(self._size, self._exact, self._ends, self._start, self._amounts()):
+            trellis = self._trellis(self._share, _GRAINS)[0]
+            bound, self._excess = evaluate(trellis)
+            self._poll(self._evaluating_effort(trellis))
             self._floor = self._constant + bound if bound < POSSIBLE else inf
             self.bound = max(self.bound, self._floor)
             keep = self._excess <= self._room
@@ -182,7 +206,7 @@ class Core:
         fixed = keep & (counts == 1)[variable]
         self._constant += float(self._share[:, fixed].sum())
         self._size = self._size.copy()
-        np.subtract.at(self._size, self._ends[variable[fixed]], self._level[fixed, None])
+        np.subtract.at(self._size, self._ends[variable[fixed]], self._amounts().T[fixed])
         self._fixed_link = np.append(self._fixed_link, self._link[variable[fixed]])
         self._fixed_flow = np.append(self._fixed_flow, self._level[fixed])
         self._select(np.flatnonzero(counts > 1), counts[counts > 1], np.flatnonzero(keep & ~fixed))

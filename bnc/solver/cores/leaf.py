@@ -8,13 +8,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import inf, nextafter
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from bnc.solver.problem.network import OPEN, Ranges
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
+
+if TYPE_CHECKING:
+    from bnc.solver.cores.turns import Turns
 
 
 @dataclass
@@ -24,6 +27,7 @@ class SiteSet:
     sites: Ints
     flow: Ints | None = None
     cost: float = inf
+    dived: bool = False
 
     def offer(self, run: Run, flow: Ints | None) -> bool:
         """Offer them to the run, and keep them if they are the best here."""
@@ -42,6 +46,8 @@ class Way(Protocol):
     name: str
     exhausted: bool
     """Whether it has nothing more to try."""
+    next_effort: float
+    """A guess at what the next `advance` will take."""
 
     def advance(self, run: Run, leaf: Leaf) -> None:
         """Raise the leaf's bound, find a better plan in it, split it, or make the next attempt stronger."""
@@ -58,7 +64,7 @@ class Leaf:
     bound: float
     """On those of its plans that the run has not been offered."""
     ranges: Ranges | None = None
-    ways: list[Way] = field(default_factory=list)
+    turns: Turns | None = None
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""
 

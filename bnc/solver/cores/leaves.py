@@ -8,11 +8,12 @@ import numpy as np
 
 from bnc.solver.cores import repair
 from bnc.solver.cores.by_cbc import ByCbc
-from bnc.solver.cores.by_loads import NARROW, ByLoads, Workshop
+from bnc.solver.cores.by_loads import NARROW, ByLoads, Workshop, first_effort, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet, Way
 from bnc.solver.cores.scopes import Scopes, by_unit
+from bnc.solver.cores.turns import Turns
 from bnc.solver.problem.network import OPEN
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
@@ -27,6 +28,8 @@ class Leaves:
         self._floors = floors
         self._known: dict[bytes, Leaf] = {}
         self.scopes = Scopes(self._workshop, by_unit(run.problem))
+        self._favourite = ByLoads.name if has_few_units(run.problem.network) else ByPatterns.name
+        """The way that starts on a new leaf."""
 
     def at(self, sites: Ints, routing: Routing | None = None) -> Leaf:
         key = np.packbits(sites == OPEN).tobytes()
@@ -51,18 +54,10 @@ class Leaves:
             bound += float(
                 (network.fixed_cost - routing.site_price * network.capacity * (1 + 1e-14)) @ is_open
             )
-        leaf = Leaf(site_set, routing.site_price, bound, bound, ways=self._ways())
+        leaf = Leaf(site_set, routing.site_price, bound, bound)
         if run.flow is None:
             self.repair(leaf, routing)
         return leaf
-
-    def _ways(self) -> list[Way]:
-        core, cbc = self._run.options.core, ByCbc(self.scopes)
-        if core == "cbc":
-            return [cbc, ByPatterns()]
-        if core != "patterns" and self.scopes.by_unit:
-            return [ByLoads(self._workshop), ByPatterns(), cbc]
-        return [ByPatterns(), cbc]
 
     def repair(self, leaf: Leaf, routing: Routing) -> None:
         """A quick plan, by local search from the classic problem's flows."""
@@ -73,26 +68,57 @@ class Leaves:
                 site_set.offer(run, repair.improve(run.problem.network, *arrays, run.overdue))
 
     def advance(self, leaf: Leaf) -> None:
-        with self._run.phase("cores"):
-            way = leaf.ways[0]
-            self._count(way.name)
-            way.advance(self._run, leaf)
-            if leaf.bound > self._run.cutoff or leaf.parts:
-                leaf.ways = []
-            elif way.exhausted:
-                leaf.ways.pop(0)
+        """Give the leaf one turn."""
+        run, turns = self._run, self._turns(leaf)
+        with run.phase("cores"):
+            effort, bound, way = run.effort, leaf.bound, turns.way
+            if turns.is_new(way):
+                self._count(way.name)
+            way.advance(run, leaf)
+            if leaf.bound <= run.cutoff:
+                turns.book(run.effort - effort, leaf.bound - bound)
+                self._favourite = turns.winner or self._favourite
+                if turns.way.exhausted:
+                    self._last_resort(leaf, turns)
+            if leaf.bound > run.cutoff or leaf.parts:
+                leaf.turns = None
 
     def dive(self, leaf: Leaf, effort: int = 1) -> None:
         """Look for a very good plan, with the load DP no more than `effort` times its least width."""
         run = self._run
-        while leaf.ways and leaf.bound <= run.cutoff and not run.should_stop():
-            way = leaf.ways[0]
-            if isinstance(way, ByPatterns) and not getattr(way, "dived", False):
-                way.dived = True
+        while leaf.bound <= run.cutoff and not leaf.parts and not run.should_stop():
+            way = self._turns(leaf).way
+            if isinstance(way, ByPatterns) and not leaf.site_set.dived:
+                leaf.site_set.dived = True
                 way.dive(run, leaf)
             if not isinstance(way, ByLoads) or way.width > effort * NARROW:
                 return
             self.advance(leaf)
+
+    def _turns(self, leaf: Leaf) -> Turns:
+        leaf.turns = leaf.turns or Turns(self._ways(leaf))
+        return leaf.turns
+
+    def _ways(self, leaf: Leaf) -> list[Way]:
+        core = "patterns" if leaf.ranges else self._run.options.core
+        if core == "cbc":
+            return [ByCbc(self.scopes)]
+        if core == "patterns" or not self.scopes.by_unit:
+            return [ByPatterns()]
+        loads = ByLoads(self._workshop, first_effort(self._run.problem.network, leaf.sites))
+        if core == "dp":
+            return [loads]
+        return [loads, ByPatterns()] if self._favourite == loads.name else [ByPatterns(), loads]
+
+    def _last_resort(self, leaf: Leaf, turns: Turns) -> None:
+        """Every way so far is exhausted. CBC can take the cores with too many sites for the pattern LP."""
+        patterns = next((way for way in turns.ways if isinstance(way, ByPatterns)), None)
+        if patterns is None:
+            turns.add(ByPatterns())
+        elif patterns.too_large and not leaf.ranges and not any(isinstance(way, ByCbc) for way in turns.ways):
+            turns.add(ByCbc(self.scopes))
+        else:
+            patterns.split(self._run, leaf)
 
     def _count(self, way: str) -> None:
         cores = self._run.stats["cores"]

@@ -24,6 +24,7 @@ class Priced:
         levels = self._levels(slice(None))
         charge = site_price[network.site[link]] * flow + link_price[link]
         best, self._excess = level_excess(levels._replace(cost=levels.cost + charge))
+        self.effort = 2e5 + 80 * len(flow) + 2.0 * (network.demand[network.customer[link]] - flow).sum()
         value = site_values(network, site_price, link_price)
         self.bound = float(
             best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()

@@ -7,15 +7,16 @@ import numpy as np
 from bnc.errors import InvalidCutError
 from bnc.plan import Plan
 from bnc.solver.direct.formulation import Formulation
+from bnc.solver.problem.translation import Translation
 from separators.rows import Rows
 
 _MOST_TERMS = 12
 
 
-def auditor(formulation: Formulation, plan: Plan) -> Callable[[str, Rows], None]:
+def auditor(formulation: Formulation, translation: Translation, plan: Plan) -> Callable[[str, Rows], None]:
     """The plan's links are given the cheapest modules for their flows, as the model's own plans are."""
-    problem, model = formulation.problem, formulation.model
-    point = formulation.point(problem.flow(plan), np.flatnonzero(np.isin(model.site_ids, plan.open_sites)))
+    model = formulation.model
+    point = formulation.point(translation.flow(plan), np.flatnonzero(np.isin(model.site_ids, plan.open_sites)))
 
     def audit(family: str, rows: Rows) -> None:
         activity = rows.activity(point)

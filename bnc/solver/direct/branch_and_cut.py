@@ -28,7 +28,7 @@ def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Pr
     with run.phase("build"):
         formulation = formulate(run.problem, scope, selection.formulation, selection.levels)
         plan = run.options.debug_plan
-        gate = Gate(formulation.model, run.tallies, auditor(formulation, plan) if plan else None)
+        gate = Gate(formulation.model, run.tallies, auditor(formulation, run.translation, plan) if plan else None)
     with run.phase("separation"):
         rows = [gate.members(family) for family in selection.up_front]
     with run.phase("build"):

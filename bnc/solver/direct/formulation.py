@@ -273,15 +273,15 @@ def _model(
     modules: IntTable,
     cost: Floats,
 ) -> Model:
-    network, instance = problem.network, problem.instance
+    network = problem.network
     sites = len(network.capacity)
     return Model(
         formulation=name,
         single_source=network.single_source,
-        site_ids=instance.site_ids,
+        site_ids=tuple(problem.site_ids),
         capacity=network.capacity * (scope.sites != CLOSED),
         site_price=scope.site_price,
-        customer_ids=tuple(instance.customer_ids[j] for j in problem.customers),
+        customer_ids=tuple(problem.customer_ids),
         demand=network.demand,
         module_capacity=network.tariff.size,
         link_start=np.searchsorted(links, network.link_start),

@@ -7,6 +7,7 @@ import numpy as np
 from bnc.instance import Instance
 from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.transport import Transport, some_flows
 from knapsack.kernel import Ints, Poll
 
@@ -14,9 +15,9 @@ _MOST_IDS = 8
 _MOST_LINKS_FOR_A_CUT = 20_000
 
 
-def evident_reason(problem: Problem, poll: Poll) -> str | None:
+def evident_reason(translation: Translation, poll: Poll) -> str | None:
     """A reason that takes no search, if there is one."""
-    return next(_reasons(problem, poll), None)
+    return next(_reasons(translation, poll), None)
 
 
 def searched_reason(instance: Instance) -> str:
@@ -28,8 +29,8 @@ def searched_reason(instance: Instance) -> str:
     )
 
 
-def _reasons(problem: Problem, poll: Poll) -> Iterator[str]:
-    instance, network = problem.instance, problem.network
+def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
+    instance, problem, network = translation.instance, translation.problem, translation.problem.network
     forced, usable = np.flatnonzero(problem.sites == OPEN), problem.sites != CLOSED
     if len(forced) > problem.max_sites:
         sites = _named("site", instance.site_ids, forced)
@@ -48,7 +49,7 @@ def _reasons(problem: Problem, poll: Poll) -> Iterator[str]:
         capacity = _amount(instance.capacity @ usable)
         yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}"
 
-    if instance.single_source and len(unfit := problem.customers[np.diff(network.link_start) == 0]):
+    if instance.single_source and len(unfit := translation.customers[np.diff(network.link_start) == 0]):
         j, more = unfit[0], f"; the same holds for {_named('customer', instance.customer_ids, unfit[1:])}"
         yield (
             f"under single sourcing, customer {instance.customer_ids[j]!r} needs "
@@ -58,7 +59,7 @@ def _reasons(problem: Problem, poll: Poll) -> Iterator[str]:
 
     if len(group := _bottleneck(problem, poll)):
         reach = np.unique(network.site[np.isin(network.customer, group)])
-        customers = problem.customers[group]
+        customers = translation.customers[group]
         able = "can take one of those demands whole" if instance.single_source else "reach there"
         which = f" ({_named('site', instance.site_ids, reach)})" if len(reach) else ""
         yield (

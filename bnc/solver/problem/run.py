@@ -4,13 +4,14 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import ceil, inf
 from time import perf_counter
 
 from bnc.options import Options
 from bnc.result import Progress, Stats, Stop, relative_gap
 from bnc.solver.problem.problem import Problem
+from bnc.solver.problem.translation import Translation
 from knapsack.kernel import Ints
 from separators.gate import Tally
 
@@ -21,14 +22,15 @@ _GRACE_SECONDS = 0.3
 class Run:
     """Costs here are the problem's scaled ones; `stats` and progress reports carry the user's."""
 
-    def __init__(self, problem: Problem, options: Options, started: float) -> None:
-        self.problem, self.options, self._started = problem, options, started
+    def __init__(self, translation: Translation, options: Options, started: float) -> None:
+        self.translation, self.options, self._started = translation, options, started
+        self.problem = translation.problem
         self.flow: Ints | None = None
         self.cost = inf
         self.best_seen = inf
         """`cost`, or less while CBC holds a better plan, which it hands over only when it stops."""
         self.bound = 0.0
-        self.cutoff = problem.ceiling
+        self.cutoff = self.problem.ceiling
         """Only a plan that costs at most this is still worth finding."""
         self.effort = 0.0
         """Work done, in about nanoseconds. It is counted, not timed, so that runs repeat."""
@@ -178,3 +180,16 @@ class Run:
         if crowded and not new_plan:
             history.pop()
         history.append((self.seconds, best, bound))
+
+
+class Errand(Run):
+    """A search of another problem on a run's behalf, which ends with that run or after some effort."""
+
+    def __init__(self, run: Run, problem: Problem, effort: float) -> None:
+        options = replace(run.options, progress=None, gap=0.0, workers=1, time_limit=None)
+        super().__init__(run.translation, options, perf_counter())
+        self.problem, self.cutoff, self._run, self._most = problem, problem.ceiling, run, effort
+
+    def should_stop(self, work: float = 0.0) -> bool:
+        self.out_of_time = self._run.should_stop(work) or self.effort + work > self._most
+        return super().should_stop(work)

@@ -17,7 +17,7 @@ from bnc.solver.sites import moves
 from bnc.solver.sites.branching import Branching, Node
 from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.relaxation import Relaxation
-from knapsack.kernel import Flags, HaltedError
+from knapsack.kernel import Flags, Floats, HaltedError
 
 _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
@@ -52,6 +52,11 @@ class Tree:
     @property
     def bound(self) -> float:
         return self._queue[0][0] if self._queue else inf
+
+    @property
+    def site_price(self) -> Floats:
+        """π on the best site set so far."""
+        return self.best_leaf.site_price if self.best_leaf else np.zeros(len(self.root.sites))
 
     def push(self, node: Node) -> None:
         if (

@@ -1,0 +1,74 @@
+"""How the ways share the effort on one leaf. Nothing here bears on what is proved."""
+
+from dataclasses import dataclass
+
+from bnc.solver.cores.leaf import Way
+import os
+E=lambda k,v:type(v)(os.environ.get(k,v))
+_FIRST_STINT = E('FS',3e7)
+"""Nanoseconds that the first way has to itself."""
+_STINT, _LEAST_SHARE = 0.25, E('SH',0.12)
+"""Of all effort on the leaf so far."""
+
+
+@dataclass
+class _Account:
+    way: Way
+    spent: float = 0.0
+    recent_effort: float = 0.0
+    recent_gain: float = 0.0
+
+
+class Turns:
+    """Stints of growing length go to the way that has raised the bound fastest of late, but none is starved."""
+
+    def __init__(self, ways: list[Way]) -> None:
+        self._accounts = [_Account(way) for way in ways]
+        self._current, self._left = self._accounts[0], _FIRST_STINT
+
+    @property
+    def ways(self) -> list[Way]:
+        return [account.way for account in self._accounts]
+
+    @property
+    def winner(self) -> str | None:
+        """The name of the fastest way, once there has been a contest."""
+        tried = [account for account in self._accounts if account.spent > _FIRST_STINT]
+        return max(tried, key=_pace).way.name if len(tried) > 1 else None
+
+    def is_new(self, way: Way) -> bool:
+        return not any(account.spent for account in self._accounts if account.way is way)
+
+    def add(self, way: Way) -> None:
+        self._accounts.append(_Account(way))
+        self._next_stint()
+
+    @property
+    def way(self) -> Way:
+        """Whose turn it is. It is exhausted only if all are."""
+        return self._current.way
+
+    def book(self, effort: float, gain: float) -> None:
+        own, effort = self._current, max(effort, 1.0)
+        own.spent, own.recent_effort, own.recent_gain = own.spent + effort, own.recent_effort + effort, own.recent_gain + gain
+        self._left -= effort
+        if own.way.exhausted or self._left < own.way.next_effort / 2:
+            self._next_stint()
+
+    def _next_stint(self) -> None:
+        spent = sum(account.spent for account in self._accounts)
+        able = [account for account in self._accounts if not account.way.exhausted] or self._accounts
+        leader = max(able, key=_pace)
+        behind = min(able, key=lambda account: account.spent + account.way.next_effort)
+        share = _LEAST_SHARE if leader.recent_gain else 0.5
+        starved = behind.spent + behind.way.next_effort < share * spent
+        self._current = behind if starved else leader
+        self._left = max(_FIRST_STINT, _STINT * spent) * (1 if self._current is leader else 0.5)
+        self._current.recent_effort /= 2
+        self._current.recent_gain /= 2
+
+
+def _pace(account: _Account) -> float:
+    if not account.spent:
+        return -1.0
+    return account.recent_gain / (account.recent_effort + account.way.next_effort)
