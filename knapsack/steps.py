@@ -40,16 +40,19 @@ def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int) -> Step
 
 @inner
 def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTable]) -> tuple[float, float]:
-    """Of some lines below α on low..high, the highest at the middle: base and slope."""
-    middle, end = (low + high) / 2, cover_cost(t, s, high, work)
-    base, slope, lowest = cover_cost(t, s, low, work), 0.0, np.inf
+    """A line below α on low..high: base and slope. It is nowhere below the most economical module's rate."""
+    first, end, lowest = cover_cost(t, s, low, work), cover_cost(t, s, high, work), np.inf
+    for module in range(len(t.size)):
+        lowest = min(lowest, t.prices[s, module] / t.size[module])
+    middle = (low + high) / 2
+    base, slope = (first, 0.0) if first >= lowest * high else (0.0, lowest)
     for module in range(len(t.size)):
         # Modules of this type would take any q on to `high`, so α(q) cannot be much less than α(high).
         rate = t.prices[s, module] / t.size[module]
-        start, lowest = end - rate * (high + t.size[module] - 1) * (1 + 1e-15), min(lowest, rate)
-        if start + rate * middle > base + slope * middle:
+        start = end - rate * (high + t.size[module] - 1) * (1 + 1e-15)
+        if start + rate * middle > base + slope * middle and start + rate * low >= lowest * low:
             base, slope = start, rate
-    return (0.0, lowest) if lowest * middle >= base + slope * middle else (base, slope)
+    return base, slope
 
 
 @kernel

@@ -10,7 +10,7 @@ from bnc.solver.problem.network import FREE, OPEN, Ranges
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
-from bnc.solver.sites.branching import Node
+from bnc.solver.sites.node import Node
 from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Ints

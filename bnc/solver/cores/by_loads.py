@@ -112,9 +112,8 @@ class ByLoads:
     def _next_target(self, run: Run, leaf: Leaf) -> float:
         """Bold while cores are refuted by their bound, and careful once they need the load DP."""
         gained, step = max(0.0, leaf.bound - leaf.base), run.problem.step
-        typical = max(
-            float(leaf.site_price[leaf.sites == OPEN].mean()), 1e-6 * abs(leaf.base or run.cutoff), step
-        )
+        load = max(1.0, run.problem.network.demand.mean() / _FEW_UNITS)
+        typical = max(load * leaf.site_price[leaf.sites == OPEN].mean(), 1e-6 * abs(leaf.base or run.cutoff), step)
         if self._target == -inf:
             room = 0.01 * (step or typical)
         elif self._core is None:

@@ -17,6 +17,9 @@ class Floors:
 
     def __init__(self, network: Network, rate: Floats, poll: Poll) -> None:
         self._network, self._rate, self._poll = network, rate, poll
+        size, prices, _ = network.tariff
+        self._full_rate = network.unit_cost + (prices / size).min(axis=1, initial=np.inf)[network.price_list]
+        """By link, the cost of a unit in full modules of the best type."""
         self._kept: Part | None = None
 
     def least(self, sites: Ints, price: Floats, charge: Floats, means: Floats | None = None, floor: Floats | None = None) -> Floats:
@@ -26,7 +29,7 @@ class Floors:
         adds to its charges comes off its `means`.
         """
         network, contends = self._network, np.zeros(len(charge), bool)
-        least = _contenders(network, self._rate, sites, price, charge, contends)
+        least = _contenders(network, self._rate, self._full_rate, sites, price, charge, contends)
         self._poll(30_000 + 10 * len(charge))
         if contends.any():
             part = self._part(contends)
@@ -46,30 +49,38 @@ class Floors:
 
 
 @kernel
-def _contenders(network: Network, rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags) -> Floats:
+def _contenders(network: Network, rate: Floats, full_rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags) -> Floats:
     """Each customer's least cost over one link. Where a split may beat that, `out` gets the links to try.
 
     The cheapest link without a charge or a limit can take over from any on which no module is cheaper,
-    whether empty or full.
+    whether empty or full. Nor does a link help if using it at all costs more than any split can save.
     """
     size, prices, whole = network.tariff.size, network.tariff.prices, np.full(len(network.demand), np.inf)
     for j in range(len(whole)):
         demand, first, last = network.demand[j], network.link_start[j], network.link_start[j + 1]
-        best, least, count = -1, np.inf, 0
-        for k in range(first, last):
-            if sites[network.site[k]] != CLOSED and network.limit[k] == demand:
-                cost = (rate[k] + price[network.site[k]]) * demand + charge[k]
-                whole[j] = min(whole[j], cost)
-                if cost < least and not charge[k]:
-                    best, least = k, cost
-        slope = network.unit_cost[best] + price[network.site[best]]
+        best, least, lowest, count = -1, np.inf, np.inf, 0
         for k in range(first, last):
             if sites[network.site[k]] == CLOSED:
                 continue
-            out[k], saved = best < 0 or k == best, slope - network.unit_cost[k] - price[network.site[k]]
+            own = price[network.site[k]]
+            lowest = min(lowest, full_rate[k] + own + charge[k] / network.limit[k])
+            if network.limit[k] == demand:
+                cost = (rate[k] + own) * demand + charge[k]
+                whole[j] = min(whole[j], cost)
+                if cost < least and not charge[k]:
+                    best, least = k, cost
+        slope, saving = network.unit_cost[best] + price[network.site[best]], whole[j] - lowest * demand * (1 - 1e-14)
+        for k in range(first, last):
+            if sites[network.site[k]] == CLOSED:
+                continue
+            own = network.unit_cost[k] + price[network.site[k]]
+            useful, loss = best < 0, np.inf
             for module in range(len(size)):
-                dearer = prices[network.price_list[k], module] - prices[network.price_list[best], module]
-                out[k] |= dearer < max(0.0, saved * min(size[module], demand))
+                fee, most = prices[network.price_list[k], module], min(size[module], network.limit[k])
+                useful |= fee - prices[network.price_list[best], module] < max(0.0, (slope - own) * most)
+                loss = min(loss, fee + min(own - lowest, (own - lowest) * most))
+            sure = full_rate[k] + price[network.site[k]] >= lowest
+            out[k] = k == best or (useful and not (sure and loss + charge[k] > saving))
             count += out[k]
         if count == 1 and best >= 0:
             out[best] = False

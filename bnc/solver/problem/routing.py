@@ -11,9 +11,6 @@ import numpy as np
 from bnc.solver.problem.network import Network, link_costs, owners, starts, totals
 from bnc.solver.problem.transport import Shipment, Transport, cheapest_flows, some_flows
 from knapsack.kernel import Flags, Floats, Ints, Poll
-import os
-_FULL_MODULES = int(os.environ.get('FM',1))
-"""A demand is cut in two from so many on."""
 
 
 class Routing(NamedTuple):
@@ -39,7 +36,7 @@ class Router:
     def _cut_in_two(self) -> tuple[Transport, Ints]:
         network, (size, prices, _) = self._network, self._network.tariff
         module = size[(prices[len(prices) // 2] / size).argmin()]
-        full = network.demand // module * module * (network.demand % module > 0) * (network.demand > _FULL_MODULES * module)
+        full = network.demand // module * module * (network.demand % module > 0)
         cut = np.flatnonzero(full[network.customer])
         bulk, demand = full[network.customer[cut]], network.demand[network.customer[cut]]
         cost, rate = link_costs(network, cut, bulk, self._poll), self.rate.copy()

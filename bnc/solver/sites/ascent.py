@@ -9,8 +9,6 @@ import numpy as np
 from bnc.solver.problem.network import FREE
 from bnc.solver.sites.lagrangian import ROUNDING, WORK_A_CALL, Classic, choice, choose, choosing_work, market, serve, trade
 from knapsack.kernel import Floats, Ints, Poll, kernel
-import os
-_W=float(os.environ.get('W',1))
 
 _FRESH = 0.1
 """The weight of the latest subgradient in the direction."""
@@ -61,7 +59,7 @@ def ascend(
     its duals, and how often each site was chosen of late.
     """
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
-    scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0, _W])
+    scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
     a = _Ascent(now, best, drift, np.zeros(len(sites)), np.flatnonzero(sites == FREE), scalars)
     work, done = min(len(c.site), 20 * len(c.demand)) * 4 + choosing_work(c), 0
     while done < steps:
@@ -100,7 +98,7 @@ def _ascend(c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first
             drift[j] += weight * (short[j] - drift[j])
             norm += drift[j] * drift[j] / c.demand[j]
         # A site too many or too few weighs as much as the demand that a site serves.
-        load = a.scalars[5] * need / max(opened, 1.0)
+        load = need / max(opened, 1.0)
         for r in range(len(toll)):
             over = -q.quota[r]
             for i in q.member[q.start[r] : q.start[r + 1]]:

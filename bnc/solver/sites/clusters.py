@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.problem.transport import Transport
-from knapsack.kernel import Floats, Ints
-import os
+from knapsack.kernel import Floats, FloatTable, Ints
+
 _MOST_SITES, _MOST_CELLS = 1000, 5_000_000
-_MARGIN = float(os.environ.get('M',1.3))
+_MARGIN = 1.3
 """A site counts as serving a customer up to this multiple of the customer's payment."""
-_LEAST_LIKENESS = float(os.environ.get('LK',0.05))
+_LEAST_LIKENESS = 0.05
+_SIZE_CLASSES = 3
+MOST_GROUPS_A_SITE = 1 + _SIZE_CLASSES
 
 
 class Clusters(NamedTuple):
-    """Nested groups, each single site among them. Group g has the sites `order[first[g]..last[g]]`."""
+    """Groups, each single site among them. Group g has the sites `order[first[g]..last[g]]`."""
 
     order: Ints
     first: Ints
@@ -27,9 +29,11 @@ class Clusters(NamedTuple):
     def members(self, group: int) -> Ints:
         return self.order[self.first[group] : self.last[group]]
 
-    def sums(self, values: Floats) -> Floats:
-        running = np.append(0, np.cumsum(values[self.order]))
-        return running[self.last] - running[self.first]
+    def sums(self, values: FloatTable) -> FloatTable:
+        """Row by row."""
+        running = np.zeros((len(values), len(self.order) + 1))
+        np.cumsum(values[:, self.order], axis=1, out=running[:, 1:])
+        return running[:, self.last] - running[:, self.first]
 
 
 def clusters(parcels: Transport, pay: Floats, free: Ints) -> Clusters:
@@ -53,4 +57,19 @@ def clusters(parcels: Transport, pay: Floats, free: Ints) -> Clusters:
     order = np.array([site for group in groups for site in group], np.int64)
     place = dict(zip(order.tolist(), range(len(order)), strict=True))
     first = np.array([place[group[0]] for group in made], np.int64)
-    return Clusters(order, first, first + np.array([len(group) for group in made], np.int64))
+    nested = Clusters(order, first, first + np.array([len(group) for group in made], np.int64))
+    return _with_sizes(nested, parcels.capacity)
+
+
+def _with_sizes(nested: Clusters, capacity: Ints) -> Clusters:
+    """Add the larger sites of each group: with its count settled, the LP would still mix their sizes."""
+    parts, sizes, before = [nested], np.unique(capacity[nested.order]), nested.last - nested.first
+    classes = np.array_split(sizes, max(1, min(len(sizes), _SIZE_CLASSES)))
+    for least in (each[0] for each in classes[1:]):
+        large = capacity[nested.order] >= least
+        place = sum(len(part.order) for part in parts) + np.append(0, np.cumsum(large))
+        first, last = place[nested.first], place[nested.last]
+        new = (last - first > 1) & (last - first < before)
+        parts.append(Clusters(nested.order[large], *np.unique(np.stack([first, last])[:, new], axis=1)))
+        before = last - first
+    return Clusters(*map(np.concatenate, zip(*parts, strict=True)))

@@ -15,7 +15,7 @@ import os
 E=lambda k,v:type(v)(os.environ.get(k,v))
 _HEAD_START = E('HS',1e8)
 """Nanoseconds of effort that the proof has to itself. Most are over by then."""
-_MOST_SHARE, _LEAST_SHARE = E('MS',1.0), E('LS',0.08)
+_MOST_SHARE, _LEAST_SHARE = E('MS',0.6), E('LS',0.04)
 """Of the proof's effort. The share is renewed by each better plan, and dwindles without."""
 _FIRST_EFFORT = E('FE',2e7)
 _FIRST_SITES = 4.0
@@ -51,7 +51,7 @@ class Neighbourhoods:
         with run.phase("heuristics"):
             improved, finished = self._solve(flow, some, is_open, moving)
         self._size[moving] = float(np.clip(self._size[moving] * (1.1 if finished else 0.85), 2, is_open.sum()))
-        self._share = _MOST_SHARE if improved else max(_LEAST_SHARE, self._share * (1 - 0.15 * len(some) / len(sites[is_open]) ** 1 / 2))
+        self._share = _MOST_SHARE if improved else max(_LEAST_SHARE, self._share * 0.6 ** (is_open[some].sum() / is_open.sum()))
         self._effort *= 1 if improved else E('GE',1.02)
         if E('V',0): print(f'{run.seconds:.2f} eff={run.effort/1e9:.2f} mv={moving} n={len(some)} fin={finished} imp={improved} took={(run.effort-before)/1e6:.0f} {run.cost/run.problem.scale:.2f}')
 

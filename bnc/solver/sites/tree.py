@@ -14,8 +14,9 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
-from bnc.solver.sites.branching import Branching, Node
+from bnc.solver.sites.branching import Branching
 from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.node import Node
 from bnc.solver.sites.relaxation import Relaxation
 from knapsack.kernel import Flags, Floats, HaltedError
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bnc.errors import ModelTooLargeError
-from bnc.solver.sites.branching import Node
+from bnc.solver.sites.node import Node
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Ints
 
