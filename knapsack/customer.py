@@ -35,7 +35,7 @@ def _never_split(levels: Levels, j: int) -> bool:
 
 @helper
 def _cheapest_whole(levels: Levels, j: int) -> float:
-    best = np.inf
+    best = np.inf if levels.demand[j] else 0.0
     for e in range(levels.level_start[levels.link_start[j]], levels.level_start[levels.link_start[j + 1]]):
         if levels.quantity[e] == levels.demand[j]:
             best = min(best, levels.cost[e])

@@ -6,6 +6,7 @@ the union of their cores. The plan itself stays in it, so the proof is always le
 
 import numpy as np
 
+from bnc.solver.cores.scopes import of_leaf, of_node
 from bnc.solver.problem.network import FREE, OPEN, Ranges
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
@@ -81,10 +82,10 @@ def _agreed(decisions: list[Ints]) -> Ints:
 
 def _scope(tree: Tree, node: Node, target: float) -> Scope | None:
     if node.leaf:
-        return tree.leaves.scopes.of_leaf(tree.run, node.leaf, target)
+        return of_leaf(tree.leaves.shop, node.leaf, target)
     price = appraise(tree.relaxation.classic, node.sites, node.duals.pay)[1]
     link_price = tree.relaxation.link_prices(node.sites, node.duals.pay, price)
-    return tree.leaves.scopes.of_node(tree.run, node.sites, price, link_price, target)
+    return of_node(tree.run, node.sites, price, link_price, target)
 
 
 def _union(scopes: list[Scope]) -> Scope:

@@ -4,7 +4,8 @@ from math import inf
 
 from bnc.errors import ModelTooLargeError
 from bnc.solver.cores.leaf import Leaf
-from bnc.solver.cores.scopes import Scopes
+from bnc.solver.cores.scopes import of_leaf
+from bnc.solver.cores.workshop import Workshop
 from bnc.solver.direct.branch_and_cut import branch_and_cut
 from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import select
@@ -14,13 +15,13 @@ from bnc.solver.problem.run import Run
 class ByCbc:
     name, next_effort = "cbc", 0.0
 
-    def __init__(self, scopes: Scopes) -> None:
-        self._scopes, self._target, self.exhausted = scopes, -inf, False
+    def __init__(self) -> None:
+        self._target, self.exhausted = -inf, False
 
-    def advance(self, run: Run, leaf: Leaf) -> None:
-        bound, options = inf, run.options
+    def advance(self, shop: Workshop, leaf: Leaf) -> None:
+        run, bound, options = shop.run, inf, shop.run.options
         self._target = self._next_target(run, leaf)
-        if scope := self._scopes.of_leaf(run, leaf, self._target):
+        if scope := of_leaf(shop, leaf, self._target):
             cuts = ["auto", *(cut for cut in options.cuts if cut != "auto")]
             try:
                 selection = select(run.problem, scope, cuts, options.formulation, callback=options.callback)

@@ -17,7 +17,7 @@ from bnc.solver.problem.network import OPEN, Ranges, owners, starts
 from knapsack import load
 from knapsack.kernel import Flags, FloatTable, Ints, IntTable, Poll
 from knapsack.order import customer_order
-from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
+from knapsack.trellis import POSSIBLE, Layout, Trellis, balance, evaluate, lay_out
 
 _MOST_CELLS = 20_000_000
 _MOST_WORK = 3e8
@@ -25,28 +25,29 @@ _MOST_WORK = 3e8
 _WORK_BETWEEN_POLLS = 3e7
 _NANOSECONDS_A_CELL = 2
 _STRIDE = 1.3
-import os
-_BALANCING_GRAINS = int(os.environ.get('BG',2048))
-_GRAINS = int(os.environ.get('GR',32768))
+_BALANCING_GRAINS, _GRAINS = 2048, 32_768
 """A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
 
 
 class CoreTooLargeError(Exception):
-    """The sites can have so many loads that the tables are too large."""
+    """The sites can have so many loads that balancing would take this `effort`, which may be infinite."""
+
+    def __init__(self, effort: float) -> None:
+        self.effort = effort
 
 
 class Core:
     """`bound` holds for the site set's plans that cost at most `target`."""
 
-    def __init__(self, priced: Priced, target: float, poll: Poll) -> None:
+    def __init__(self, priced: Priced, target: float, poll: Poll, allowed: float = inf) -> None:
         network, levels, is_open = priced.network, priced.within(target), priced.sites == OPEN
         self.target, self.bound, self._poll = target, priced.bound, poll
-        self._all_links, self._sites = len(network.site), len(is_open)
-        self._constant = float(network.fixed_cost @ is_open)
+        self._least, self._sites, self._allowed = priced.least, len(is_open), allowed
+        self._constant = priced.paid + float(network.fixed_cost @ is_open)
         self._fixed_link, self._fixed_flow = np.zeros(0, np.int64), np.zeros(0, np.int64)
         self._single = network.single_source
         """If so, a customer's row counts links and not units."""
-        self._size = np.concatenate([network.capacity, np.minimum(network.demand, 1) if self._single else network.demand])
+        self._size = np.concatenate([priced.capacity, np.minimum(priced.demand, 1) if self._single else priced.demand])
         self._exact = np.arange(len(self._size)) >= self._sites
 
         counts = np.diff(levels.level_start)
@@ -58,7 +59,9 @@ class Core:
         self._level = np.insert(levels.quantity, zeros, 0)
         self._share = np.insert([-charge, levels.cost + charge], zeros, 0, axis=1)
         self._excess = np.zeros(len(self._level))
-        self._settle()
+        if not self.empty:
+            self._settle()
+        self._allowed = inf
 
     @property
     def empty(self) -> bool:
@@ -70,7 +73,7 @@ class Core:
             if not self.empty:
                 self._settle()
 
-    def tighten(self, heat: Sequence[float], sweeps: int, poll: Poll) -> None:
+    def tighten(self, heat: Sequence[float], sweeps: int) -> None:
         """Look for shares with a better bound, and drop the levels that they rule out.
 
         Each round cools from the given fraction of the room to half of that.
@@ -82,11 +85,11 @@ class Core:
             # The error of soft minima adds up over the variables, so a large core must be colder.
             start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(self._link)) ** 0.5)
             temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
-            work = self._work(trellis.offset)
+            work = self._work(trellis)
             batch = max(1, int(_WORK_BETWEEN_POLLS / work))
             for first in range(0, sweeps, batch):
                 balance(trellis, temperatures[first : first + batch], _STRIDE)
-                if poll(300_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
+                if self._poll(300_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
                     return
             self._share = trellis.share
             self._settle()
@@ -120,7 +123,7 @@ class Core:
         return self._arranged(np.lexsort((customer, np.where(seen[customer], middle[customer], guess))))
 
     def search(
-        self, width: int, dearest: float, poll: Poll, give_up: float = -inf
+        self, width: int, dearest: float, give_up: float = -inf
     ) -> tuple[Ints | None, float]:
         """The load DP's best flows up to the cost `dearest`, and a bound on the core's plans that it missed.
 
@@ -132,21 +135,24 @@ class Core:
         if len(self._link):
             trellis, loads = self._trellis(self._share, _GRAINS)
             evaluate(trellis)
-            poll(self._evaluating_effort(trellis))
+            self._poll(self._evaluating_effort(trellis))
             found, unexplored = load.search(
-                trellis, loads, dearest - self._floor, width, give_up - self._floor, poll
+                trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll
             )
             if found is None:
                 return None, max(self.bound, self._floor + unexplored)
             entries = found
-        flow = np.zeros(self._all_links, np.int64)
-        flow[self._fixed_link], flow[self._link] = self._fixed_flow, self._level[entries]
+        flow = self._least.copy()
+        flow[self._fixed_link] += self._fixed_flow
+        flow[self._link] += self._level[entries]
         return flow, max(self.bound, self._floor + unexplored)
 
     def flows(self) -> Ranges:
         """The positive flows that are left in this core."""
-        link = np.concatenate([self._fixed_link, self._link[owners(self._start)]])
-        flow = np.concatenate([self._fixed_flow, self._level])
+        chosen = np.concatenate([self._fixed_link, self._link[owners(self._start)]])
+        others = np.setdiff1d(np.flatnonzero(self._least), chosen)
+        link = np.append(chosen, others)
+        flow = self._least[link] + np.concatenate([self._fixed_flow, self._level, np.zeros_like(others)])
         return Ranges.union([Ranges(link, flow, flow).where(flow > 0)])
 
     @property
@@ -156,11 +162,13 @@ class Core:
     def _open_questions(self) -> bool:
         return not self.empty and len(self._link) > 0
 
-    def _work(self, offset: Ints) -> float:
-        return float(offset[-1]) * len(self._level) / max(1, len(self._link))
+    def _work(self, layout: Layout | Trellis) -> float:
+        """Table entries times levels."""
+        width = np.diff(layout.offset)
+        return float((width[layout.stage] + width[layout.stage + 1] + 20).sum(axis=1) @ np.diff(self._start)) / 2
 
     def _evaluating_effort(self, trellis: Trellis) -> float:
-        return 200_000 + 100 * len(self._level) + _NANOSECONDS_A_CELL * self._work(trellis.offset)
+        return 200_000 + 100 * len(self._level) + _NANOSECONDS_A_CELL * self._work(trellis)
 
     def _amounts(self) -> IntTable:
         """By row of a variable, and level."""
@@ -178,8 +186,10 @@ class Core:
             level = amounts >> np.ascontiguousarray(grain[self._ends[owners(self._start)].T])
             layout = lay_out(self._size >> grain, *rows, level) or true
         cells = layout.offset[-1]
-        if cells > 2 * _MOST_CELLS or self._work(layout.offset) > _MOST_WORK:
-            raise CoreTooLargeError
+        if cells > 2 * _MOST_CELLS or (work := self._work(layout)) > _MOST_WORK:
+            raise CoreTooLargeError(inf)
+        if (effort := _NANOSECONDS_A_CELL * work) > self._allowed:
+            raise CoreTooLargeError(10 * effort)
         trellis = Trellis(*rows, level, share, *layout, np.empty(cells), np.empty(cells))
         return trellis, load.Loads(self._size, grain, amounts, true.low, true.offset)
 

@@ -8,16 +8,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import inf, nextafter
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from bnc.solver.cores.part import Pricing
 from bnc.solver.problem.network import OPEN, Ranges
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
 
 if TYPE_CHECKING:
     from bnc.solver.cores.turns import Turns
+    from bnc.solver.cores.workshop import Workshop
 
 
 @dataclass
@@ -49,11 +51,18 @@ class Way(Protocol):
     next_effort: float
     """A guess at what the next `advance` will take."""
 
-    def advance(self, run: Run, leaf: Leaf) -> None:
+    def advance(self, shop: Workshop, leaf: Leaf) -> None:
         """Raise the leaf's bound, find a better plan in it, split it, or make the next attempt stronger."""
 
 
-@dataclass
+class Relaxed(NamedTuple):
+    """A leaf's pattern LP: its prices, and each link's mean flow."""
+
+    pricing: Pricing
+    mean: Floats
+
+
+@dataclass(eq=False)
 class Leaf:
     """The plans of a site set whose flows lie in `ranges`; all of its plans if that is None."""
 
@@ -64,6 +73,7 @@ class Leaf:
     bound: float
     """On those of its plans that the run has not been offered."""
     ranges: Ranges | None = None
+    relaxed: Relaxed | None = None
     turns: Turns | None = None
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""

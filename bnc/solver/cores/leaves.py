@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
 from bnc.solver.cores import repair
 from bnc.solver.cores.by_cbc import ByCbc
-from bnc.solver.cores.by_loads import NARROW, ByLoads, Workshop, first_effort, has_few_units
-from bnc.solver.cores.by_patterns import ByPatterns
+from bnc.solver.cores.by_loads import NARROW, ByLoads, has_few_units
+from bnc.solver.cores.by_patterns import ByPatterns, dive
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet, Way
-from bnc.solver.cores.scopes import Scopes, by_unit
+from bnc.solver.cores.splitting import split
 from bnc.solver.cores.turns import Turns
+from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Ints
+
+_WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByPatterns, ByCbc)}
 
 
 class Leaves:
     """A site set that comes up again gets the same leaf."""
 
     def __init__(self, run: Run, router: Router, floors: Floors) -> None:
-        self._run, self._router, self._workshop = run, router, Workshop(run.options.seed)
+        self._run, self._router, self.shop = run, router, Workshop(run)
         self._floors = floors
         self._known: dict[bytes, Leaf] = {}
-        self.scopes = Scopes(self._workshop, by_unit(run.problem))
         self._favourite = ByLoads.name if has_few_units(run.problem.network) else ByPatterns.name
         """The way that starts on a new leaf."""
 
@@ -74,7 +77,7 @@ class Leaves:
             effort, bound, way = run.effort, leaf.bound, turns.way
             if turns.is_new(way):
                 self._count(way.name)
-            way.advance(run, leaf)
+            way.advance(self.shop, leaf)
             if leaf.bound <= run.cutoff:
                 turns.book(run.effort - effort, leaf.bound - bound)
                 self._favourite = turns.winner or self._favourite
@@ -90,7 +93,7 @@ class Leaves:
             way = self._turns(leaf).way
             if isinstance(way, ByPatterns) and not leaf.site_set.dived:
                 leaf.site_set.dived = True
-                way.dive(run, leaf)
+                dive(self.shop, leaf)
             if not isinstance(way, ByLoads) or way.width > effort * NARROW:
                 return
             self.advance(leaf)
@@ -100,15 +103,10 @@ class Leaves:
         return leaf.turns
 
     def _ways(self, leaf: Leaf) -> list[Way]:
-        core = "patterns" if leaf.ranges else self._run.options.core
-        if core == "cbc":
-            return [ByCbc(self.scopes)]
-        if core == "patterns" or not self.scopes.by_unit:
-            return [ByPatterns()]
-        loads = ByLoads(self._workshop, first_effort(self._run.problem.network, leaf.sites))
-        if core == "dp":
-            return [loads]
-        return [loads, ByPatterns()] if self._favourite == loads.name else [ByPatterns(), loads]
+        core = self._run.options.core
+        if core != "auto":
+            return [ByPatterns() if leaf.ranges else _WAYS[core]()]
+        return [ByLoads(), ByPatterns()] if self._favourite == ByLoads.name else [ByPatterns(), ByLoads()]
 
     def _last_resort(self, leaf: Leaf, turns: Turns) -> None:
         """Every way so far is exhausted. CBC can take the cores with too many sites for the pattern LP."""
@@ -116,9 +114,9 @@ class Leaves:
         if patterns is None:
             turns.add(ByPatterns())
         elif patterns.too_large and not leaf.ranges and not any(isinstance(way, ByCbc) for way in turns.ways):
-            turns.add(ByCbc(self.scopes))
+            turns.add(ByCbc())
         else:
-            patterns.split(self._run, leaf)
+            split(self.shop, leaf, patterns.search)
 
     def _count(self, way: str) -> None:
         cores = self._run.stats["cores"]

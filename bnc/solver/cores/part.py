@@ -15,6 +15,7 @@ from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.patterns import Corners, Pieces, cheapest_patterns, near_corners
+from knapsack.ranges import propagate
 from knapsack.steps import steps
 
 ROUNDING = 1e-14
@@ -42,7 +43,7 @@ class Part:
     """
 
     def __init__(self, network: Network, sites: Ints, ranges: Ranges, most_steps: int, poll: Poll) -> None:
-        self.network, self.ranges = network, ranges
+        self.network, self.ranges, self._open = network, ranges, sites == OPEN
         self._settled = settled = ranges.where((ranges.low == ranges.high) & (ranges.low > 0))
         self.constant = float(
             network.fixed_cost @ (sites == OPEN) + link_costs(network, settled.link, settled.low).sum()
@@ -104,10 +105,15 @@ class Part:
         high = np.where(rise > 0, np.minimum(p.high, edge.astype(np.int64) + 1), p.high)
         fits = np.minimum(over + rise * p.low, over + rise * p.high) <= 0
         top = np.maximum.reduceat(np.where(fits, np.maximum(high, p.low), 0), p.start[:-1])
-        # What the other links cannot take, this one must.
-        low = np.maximum(self.low, demand - (totals(self.customer, top, len(p.demand))[self.customer] - top))
+        low, top = self.low.copy(), np.maximum(top, self.low)
+        # A site's idle capacity costs π a unit. Whether an undecided site has any is not known.
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            idle = np.nan_to_num((target - pricing.bound + 100 * ROUNDING * abs(target)) / pricing.price, nan=inf)
+        idle = np.where(self._open, np.clip(idle + 1, 0, self.capacity), self.capacity).astype(np.int64)
+        ends = np.column_stack([self.site, len(idle) + self.customer])
+        propagate(ends, np.append(self.capacity - idle, p.demand), np.append(self.capacity, p.demand), low, top)
         both = Ranges(
-            *map(np.concatenate, zip(self._settled, (self.link, low, np.maximum(top, low)), strict=True))
+            *map(np.concatenate, zip(self._settled, (self.link, low, top), strict=True))
         )
         both = both.where(both.high > 0)
         return both.where(np.argsort(both.link, kind="stable"))

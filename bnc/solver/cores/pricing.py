@@ -4,46 +4,79 @@ At prices π ≥ 0 on capacity, and μ ≥ 0 on using a link of an undecided sit
 L plus its customers' excesses. So a plan within a target uses no flow whose excess is above target − L.
 """
 
+from math import inf
+
 import numpy as np
 
-from bnc.solver.problem.network import FREE, OPEN, Network, Ranges, link_costs, positive_flows, starts
+from bnc.solver.problem.network import FREE, OPEN, Network, Ranges, link_costs, starts, totals
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints
 
+_MOST_LEVELS = 12_000_000
+_NANOSECONDS_A_LEVEL, _NANOSECONDS_AN_ENTRY = 80, 1.0
+
+
+def pricing_effort(network: Network, ranges: Ranges) -> float:
+    """What `Priced` would take; infinite if its tables would be too large."""
+    _, (link, low, high), demand = _beyond_least(network, ranges)
+    levels = (high - low + 1).astype(float)
+    entries = 0 if network.single_source else levels @ demand[network.customer[link]]
+    effort = 2e5 + _NANOSECONDS_A_LEVEL * levels.sum() + _NANOSECONDS_AN_ENTRY * entries
+    return float(effort) if levels.sum() <= _MOST_LEVELS else inf
+
 
 class Priced:
-    """By the customer DP: the bound L, and the excess of every level."""
+    """By the customer DP: the bound L on the plans in some ranges, and the excess of every level.
+
+    A level is what a link carries beyond the low end of its range. `paid`, `capacity` and `demand` are what
+    those low ends cost and leave.
+    """
 
     def __init__(
-        self, network: Network, sites: Ints, site_price: Floats, link_price: Floats | None = None
+        self, network: Network, sites: Ints, ranges: Ranges, site_price: Floats, link_price: Floats | None = None
     ) -> None:
         self.network, self.sites, self.site_price = network, sites, site_price
         link_price = np.zeros(len(network.site)) if link_price is None else link_price
-        self._flows = link, flow, _ = positive_flows(network, sites).units()
-        self._cost = link_costs(network, link, flow)
-        levels = self._levels(slice(None))
-        charge = site_price[network.site[link]] * flow + link_price[link]
-        best, self._excess = level_excess(levels._replace(cost=levels.cost + charge))
-        self.effort = 2e5 + 80 * len(flow) + 2.0 * (network.demand[network.customer[link]] - flow).sum()
-        value = site_values(network, site_price, link_price)
-        self.bound = float(
-            best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()
-        )
+        self.least, more, self.demand = _beyond_least(network, ranges)
+        used, paid = np.flatnonzero(self.least), np.zeros(len(network.site))
+        paid[used] = link_costs(network, used, self.least[used])
+        self.paid = float(paid.sum())
+        self.capacity = network.capacity - totals(network.site[used], self.least[used], len(sites))
+        self._link, self._level, _ = link, level, _ = more.units()
+        self._cost = link_costs(network, link, self.least[link] + level) - paid[link]
+        charge = site_price[network.site[link]] * level + link_price[link] * (self.least[link] == 0)
+        best, self._excess = level_excess(self._levels(slice(None))._replace(cost=self._cost + charge))
+        value = site_values(network, site_price, link_price) + site_price * (network.capacity - self.capacity)
+        self.bound = self.paid + float(best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum())
+        if min(self.demand.min(), self.capacity.min()) < 0:
+            self.bound = inf
 
     def within(self, target: float) -> Levels:
         """The levels that a plan costing at most `target` can use."""
         return self._levels(self._excess <= target - self.bound)
 
     def flows_within(self, target: float) -> Ranges:
-        return Ranges.union([self._flows.where(self._excess <= target - self.bound)])
+        keep, used = self._excess <= target - self.bound, np.flatnonzero(self.least)
+        link = np.append(used, self._link[keep])
+        flow = self.least[link] + np.append(np.zeros_like(used), self._level[keep])
+        return Ranges.union([Ranges(link, flow, flow)])
 
     def _levels(self, keep: np.ndarray | slice) -> Levels:
-        network, (link, flow, _) = self.network, self._flows
-        start = starts(np.bincount(link[keep], minlength=len(network.site)))
-        return Levels(network.demand, network.link_start, start, flow[keep], self._cost[keep])
+        start = starts(np.bincount(self._link[keep], minlength=len(self.least)))
+        return Levels(self.demand, self.network.link_start, start, self._level[keep], self._cost[keep])
 
 
 def site_values(network: Network, site_price: Floats, link_price: Floats) -> Floats:
     """What opening each site costs, less what it earns at these prices."""
     earned = np.bincount(network.site, link_price, len(site_price))
     return network.fixed_cost - site_price * network.capacity - earned
+
+
+def _beyond_least(network: Network, ranges: Ranges) -> tuple[Ints, Ranges, Ints]:
+    """Each link's least flow, the positive amounts that it can carry on top, and the demand left for those."""
+    (link, low, high), least = ranges, np.zeros(len(network.site), np.int64)
+    least[link] = low = np.where(low > 0, network.limit[link], 0) if network.single_source else low
+    demand = network.demand - totals(network.customer[link], low, len(network.demand))
+    left = demand[network.customer[link]]
+    more = Ranges(link, np.maximum(left, 1) if network.single_source else np.ones_like(left), np.minimum(high - low, left))
+    return least, more.where(more.low <= more.high), demand

@@ -11,17 +11,20 @@ import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.mixing import BoxSearch
-from bnc.solver.cores.part import Part, Pricing
+from bnc.solver.cores.part import Part
+from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import Ranges, link_costs
-from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
 
 _ZOOM = 64
 """Around a flow whose cost was not known exactly, a range shrinks to so small a part on either side."""
 
 
-def split(run: Run, leaf: Leaf, part: Part, pricing: Pricing, mean: Floats, search: BoxSearch | None) -> None:
-    """`mean` is each link's flow in the pattern LP, and `search` the one that missed some plans."""
+def split(shop: Workshop, leaf: Leaf, search: BoxSearch | None) -> None:
+    """`search` is the one that missed some plans."""
+    run, part, (pricing, mean) = shop.run, shop.part(leaf), shop.relaxed(leaf)
+    if leaf.bound > run.cutoff:
+        return
     pieces = np.diff(part.pieces.start)
     choices = pieces + ~part.pieces.needed + np.bincount(part.owner, ~part.exact, len(pieces))
     if not (choices > 1).any():
@@ -35,7 +38,7 @@ def split(run: Run, leaf: Leaf, part: Part, pricing: Pricing, mean: Floats, sear
         low, high = part.ranges.low.copy(), part.ranges.high.copy()
         low[at], high[at] = below + 1, top
         ranges = Ranges(link, low, high)
-        leaf.parts.append(replace(leaf, site_price=pricing.price, ranges=ranges, turns=None, parts=[]))
+        leaf.parts.append(replace(leaf, site_price=pricing.price, ranges=ranges, relaxed=None, turns=None, parts=[]))
 
 
 def _around_doubt(part: Part, search: BoxSearch) -> tuple[int, list[int]] | None:

@@ -63,7 +63,7 @@ class Neighbourhoods:
         rate = self._rate[links] + np.where(is_open, site_price, site_price[is_open].mean())[site]
         paid = np.bincount(customer, rate * flow[links]) / network.demand
         extra = np.maximum(rate - paid[customer], 0)
-        liking = 1 / (extra + 0.1 * np.median(extra) + 1e-300) ** 2
+        liking = (0.1 + np.minimum(extra / (np.median(extra) or extra.mean() or 1), 1e6)) ** -2
         liking /= np.bincount(customer, liking)[customer]
         taken = np.zeros(len(is_open), bool)
         taken[np.argmin(np.where(is_open, self._visits + random.random(len(taken)), np.inf))] = True
