@@ -2,6 +2,7 @@
 
 A state is the loads of the rows that are half decided, packed into a few words. Its value is the least
 cost that reaches it plus every row's cost to go, which bounds any solution through it. Equal states merge.
+Either all rows have a modulus, or none.
 The tables may count a site's load in coarse grains, rounded down, but a state has it exactly.
 A layer keeps at most `width` states, so the same search is a heuristic and, if none was dropped, a proof.
 """
@@ -32,6 +33,8 @@ class Loads(NamedTuple):
 class Search(NamedTuple):
     entries: Ints | None
     """By variable, the entry of its level in the best solution found within the room."""
+    excess: float
+    """That solution's, over the trellis's bound."""
     unexplored: float
     """The least excess over the trellis's bound of what was dropped for width, memory or time."""
 
@@ -55,19 +58,19 @@ def search(trellis: Trellis, loads: Loads, room: float, width: int, give_up: flo
         )
         if work > 1e6 or unexplored < give_up or v + 1 == layers:
             if (poll(work) and v + 1 < layers) or unexplored < give_up:
-                return Search(None, min(unexplored, values.min()))
+                return Search(None, np.inf, min(unexplored, values.min()))
             work = 0
         allowed = max(1, min(width, (_MOST_STATES - states) * 4 // (layers - v + 3)))
         keys, values, came, dropped = _expand(trellis, loads, v, word, shift, bits, keys, values, room, allowed)
         unexplored, states = min(unexplored, dropped), states + len(values)
         if not len(values):
-            return Search(None, unexplored)
+            return Search(None, np.inf, unexplored)
         trail.append(came)
     entries, state = np.empty(layers, np.int64), 0
     for v in reversed(range(layers)):
         state, choice = divmod(int(trail[v][state]), int(trellis.start[v + 1] - trellis.start[v]))
         entries[v] = trellis.start[v] + choice
-    return Search(entries, unexplored)
+    return Search(entries, float(values[0]), unexplored)
 
 
 @kernel
@@ -174,6 +177,9 @@ def _expand(
     from_b, to_b = _outlook(t, x, row_b, b), _outlook(t, x, row_b, b + 1)
     gain_a, gain_b = x.low[a] - x.low[a + 1], x.low[b] - x.low[b + 1]
     end_a, end_b = x.offset[a + 2] - x.offset[a + 1], x.offset[b + 2] - x.offset[b + 1]
+    modulus_a, modulus_b = t.modulus[row_a], t.modulus[row_b]
+    # A finished row's entry is 0. Only one with a modulus can end on another, and its price is paid by then.
+    kept_a = a + 2 < t.first_stage[row_a + 1]
     word_a, word_b, shift_a, shift_b = word[row_a], word[row_b], shift[row_a], shift[row_b]
     exact_a, exact_b, mask, costs = t.exact[row_a], t.exact[row_b], (1 << bits) - 1, t.backward
 
@@ -186,6 +192,10 @@ def _expand(
         base = values[s] - _to_go(costs, from_a, at_a) - _to_go(costs, from_b, at_b)
         for e in range(len(level)):
             next_a, next_b = at_a + level[e] + gain_a, at_b + level_b[e] + gain_b
+            if modulus_b:
+                next_a, next_b = next_a % modulus_a, next_b % modulus_b
+                if next_b >= end_b:
+                    continue
             if next_a >= end_a or next_b >= end_b:
                 break
             if (next_b < 0 and exact_b) or (next_a < 0 and exact_a):
@@ -203,7 +213,7 @@ def _expand(
                     table[_find(table, new_keys, old)] = old
             for w in range(keys.shape[1]):
                 new_keys[count, w] = keys[s, w]
-            new_keys[count, word_a] += (next_a - at_a) << shift_a
+            new_keys[count, word_a] += (next_a * kept_a - at_a) << shift_a
             new_keys[count, word_b] += (next_b - at_b) << shift_b
             place = _find(table, new_keys, count)
             state = table[place]

@@ -18,10 +18,20 @@ POSSIBLE = 1e90
 """Anything below this is a real cost."""
 
 
+class Rows(NamedTuple):
+    """A row with a `modulus` need only hold modulo that, and pays `idle` for each unit that it then lacks."""
+
+    size: Ints
+    exact: Flags
+    modulus: Ints
+    idle: Floats
+
+
 class Layout(NamedTuple):
     """A row passes through one *stage* more than it has variables, with an entry for each load.
 
     A load too small for a site's row ever to fill counts as the least that can, so loose rows stay narrow.
+    A row with a modulus starts at minus its size, and aims at 0.
     """
 
     stage: IntTable
@@ -37,6 +47,8 @@ class Trellis(NamedTuple):
     """The rows, the fields of their `Layout`, and two tables with its entries."""
 
     exact: Flags
+    modulus: Ints
+    idle: Floats
     ends: IntTable
     """By variable: its two rows."""
     start: Ints
@@ -52,18 +64,19 @@ class Trellis(NamedTuple):
     backward: Floats
 
 
-def lay_out(size: Ints, exact: Flags, ends: IntTable, start: Ints, level: IntTable) -> Layout | None:
+def lay_out(rows: Rows, ends: IntTable, start: Ints, level: IntTable) -> Layout | None:
     """None if some row cannot be met at all."""
+    size = rows.size
     stages = 2 * len(ends) + len(size)
     out = Layout(np.empty_like(ends), *(np.zeros(n, np.int64) for n in (len(size) + 1, stages, stages + 1)))
-    return out if _lay_out(size, exact, ends, start, level, out, np.zeros((3, len(size)), np.int64)) else None
+    return out if _lay_out(rows, ends, start, level, out, np.zeros((3, len(size)), np.int64)) else None
 
 
 @kernel
 def _lay_out(
-    size: Ints, exact: Flags, ends: IntTable, start: Ints, level: IntTable, out: Layout, scratch: IntTable
+    rows: Rows, ends: IntTable, start: Ints, level: IntTable, out: Layout, scratch: IntTable
 ) -> bool:
-    least, most, at = scratch[0], scratch[1], scratch[2]
+    least, most, at, (size, exact, modulus, _) = scratch[0], scratch[1], scratch[2], rows
     first, low, high = out.first_stage, out.low, out.offset[1:]
     for v in range(len(ends)):
         for side in range(2):
@@ -72,10 +85,13 @@ def _lay_out(
             most[row] += level[side, start[v + 1] - 1]
             first[row + 1] += 1
     for row in range(len(size)):
-        if least[row] > size[row] or (exact[row] and most[row] < size[row]):
+        if modulus[row]:
+            if exact[row] and not first[row + 1] and size[row] % modulus[row]:
+                return False
+        elif least[row] > size[row] or (exact[row] and most[row] < size[row]):
             return False
         first[row + 1], at[row] = first[row + 1] + first[row] + 1, first[row]
-        low[at[row]] = high[at[row]] = max(0, size[row] - most[row])
+        low[at[row]] = high[at[row]] = -size[row] % modulus[row] if modulus[row] else max(0, size[row] - most[row])
     for v in range(len(ends)):
         for side in range(2):
             row, smallest, largest = ends[v, side], level[side, start[v]], level[side, start[v + 1] - 1]
@@ -83,6 +99,8 @@ def _lay_out(
             at[row], least[row], most[row] = s + 1, least[row] - smallest, most[row] - largest
             low[s + 1] = max(low[s] + smallest, size[row] - most[row])
             high[s + 1] = min(high[s] + largest, size[row] - least[row])
+            if modulus[row]:
+                low[s + 1], high[s + 1] = 0, 0 if exact[row] and s + 2 == first[row + 1] else modulus[row] - 1
     for s in range(len(low)):
         high[s] += out.offset[s] - low[s] + 1
     return True
@@ -115,6 +133,14 @@ def _look_ahead(t: Trellis, v: int, side: int, ahead: Floats) -> None:
     s = t.stage[v, side]
     _, count, shift = _span(t, v, side)
     after = t.backward[t.offset[s + 1] : t.offset[s + 2]]
+    modulus = t.modulus[t.ends[v, side]]
+    if modulus:
+        for k in range(count):
+            ahead[k] = NEVER
+        for k in range(len(after)):
+            for same in range((k - shift) % modulus, count, modulus):
+                ahead[same] = after[k]
+        return
     below = NEVER if t.exact[t.ends[v, side]] else after[0]
     for k in range(-shift):
         ahead[k] = below
@@ -148,6 +174,13 @@ def _step_forward(t: Trellis, v: int, side: int, scratch: Floats, temperature: f
         share, shifted = t.share[side, e], scratch[t.level[side, e] - t.level[side, t.start[v]] :]
         for k in range(len(before)):
             shifted[k] = _soft_min(shifted[k], before[k] + share, reach, depth)
+    modulus = t.modulus[t.ends[v, side]]
+    if modulus:
+        for k in range(len(after)):
+            after[k] = NEVER
+            for same in range((k - shift) % modulus, count, modulus):
+                after[k] = _soft_min(after[k], scratch[same], reach, depth)
+        return
     inside = scratch[-shift:]
     for k in range(len(after)):
         after[k] = inside[k]
@@ -197,7 +230,9 @@ def _longest_span(t: Trellis) -> int:
 @vectorized
 def _sweep_back(t: Trellis, ahead: Floats, temperature: float) -> None:
     for row in range(len(t.exact)):
-        t.forward[t.offset[t.first_stage[row]]] = t.backward[t.offset[t.first_stage[row + 1] - 1]] = 0.0
+        t.forward[t.offset[t.first_stage[row]]], last = 0.0, t.first_stage[row + 1] - 1
+        for k in range(t.offset[last + 1] - t.offset[last]):
+            t.backward[t.offset[last] + k] = t.idle[row] * (-(t.low[last] + k) % max(1, t.modulus[row]))
     for v in range(len(t.ends) - 1, -1, -1):
         for side in range(2):
             _look_ahead(t, v, side, ahead)

@@ -1,7 +1,7 @@
 """The core: what is left to decide at one site set, for plans that cost at most a target.
 
 It is a trellis with a row for each site and each customer, and a variable for each link that still has
-a choice. Methods replace the arrays and never write into them, so a shallow copy is independent.
+a choice. Methods replace its parts and never write into them, so a shallow copy is independent.
 """
 
 from __future__ import annotations
@@ -9,24 +9,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.cores.pricing import Priced
-from bnc.solver.problem.network import OPEN, Ranges, owners, starts
+from bnc.solver.problem.network import Ranges, owners, starts
 from knapsack import load
-from knapsack.kernel import Flags, FloatTable, Ints, IntTable, Poll
+from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll
 from knapsack.order import customer_order
-from knapsack.trellis import POSSIBLE, Layout, Trellis, balance, evaluate, lay_out
+from knapsack.trellis import POSSIBLE, Layout, Rows, Trellis, balance, evaluate, lay_out
 
 _MOST_CELLS = 20_000_000
 _MOST_WORK = 3e8
 """Table entries times levels, for one sweep: a fraction of a second."""
 _WORK_BETWEEN_POLLS = 3e7
-_NANOSECONDS_A_CELL = 2
+_NANOSECONDS_A_CELL = 1.3
 _STRIDE = 1.3
 _BALANCING_GRAINS, _GRAINS = 2048, 32_768
 """A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
+_WORTH_ANOTHER_PASS = 0.97
+"""Levels are dropped again if no more than this part of them was kept."""
 
 
 class CoreTooLargeError(Exception):
@@ -36,32 +38,50 @@ class CoreTooLargeError(Exception):
         self.effort = effort
 
 
+class Choices(NamedTuple):
+    """Variable v is the link `link[v]`, and has the entries `start[v]..start[v + 1]` in ascending order.
+
+    An entry's two shares add up to its cost.
+    """
+
+    link: Ints
+    ends: IntTable
+    """The rows of its site and its customer."""
+    start: Ints
+    flow: Ints
+    """By entry: what the link then carries."""
+    level: IntTable
+    """By row and entry: what that adds to the row."""
+    share: FloatTable
+    excess: Floats
+
+    def take(self, variables: Ints, counts: Ints, entries: Ints) -> Choices:
+        by_entry = (column.take(entries, axis=-1) for column in self[3:])
+        return Choices(self.link[variables], self.ends[variables], starts(counts), *by_entry)
+
+    def arranged(self, order: Ints) -> Choices:
+        counts = np.diff(self.start)[order]
+        shift = np.repeat(self.start[order] - starts(counts)[:-1], counts)
+        return self.take(order, counts, np.arange(len(shift)) + shift)
+
+
+class Decided(NamedTuple):
+    """The flows of the links that have no choice, what they and the sites cost, and the rows that they leave."""
+
+    flow: Ints
+    cost: float
+    rows: Rows
+
+
 class Core:
     """`bound` holds for the site set's plans that cost at most `target`."""
 
-    def __init__(self, priced: Priced, target: float, poll: Poll, allowed: float = inf) -> None:
-        network, levels, is_open = priced.network, priced.within(target), priced.sites == OPEN
-        self.target, self.bound, self._poll = target, priced.bound, poll
-        self._least, self._sites, self._allowed = priced.least, len(is_open), allowed
-        self._constant = priced.paid + float(network.fixed_cost @ is_open)
-        self._fixed_link, self._fixed_flow = np.zeros(0, np.int64), np.zeros(0, np.int64)
-        self._single = network.single_source
-        """If so, a customer's row counts links and not units."""
-        self._size = np.concatenate([priced.capacity, np.minimum(priced.demand, 1) if self._single else priced.demand])
-        self._exact = np.arange(len(self._size)) >= self._sites
-
-        counts = np.diff(levels.level_start)
-        self._link = np.flatnonzero(counts)
-        self._ends = np.column_stack([network.site[self._link], self._sites + network.customer[self._link]])
-        self._start = starts(counts[self._link] + 1)
-        zeros = levels.level_start[self._link]
-        charge = priced.site_price[network.site[owners(levels.level_start)]] * levels.quantity
-        self._level = np.insert(levels.quantity, zeros, 0)
-        self._share = np.insert([-charge, levels.cost + charge], zeros, 0, axis=1)
-        self._excess = np.zeros(len(self._level))
-        if not self.empty:
-            self._settle()
-        self._allowed = inf
+    def __init__(self, decided: Decided, choices: Choices, target: float, poll: Poll, allowed: float = inf) -> None:
+        """Raises `CoreTooLargeError` if a pass over its tables would take more effort than is `allowed`."""
+        self.decided, self.choices, self.target, self._poll = decided, choices, target, poll
+        self.bound = self._floor = -inf
+        """The second is the bound at the present shares, from which excesses count."""
+        self._settle(allowed)
 
     @property
     def empty(self) -> bool:
@@ -81,78 +101,69 @@ class Core:
         for fraction in heat:
             if not self._open_questions():
                 return
-            trellis = self._trellis(self._share.copy(), _BALANCING_GRAINS)[0]
+            trellis = self._trellis(self.choices.share.copy(), _BALANCING_GRAINS)[0]
             # The error of soft minima adds up over the variables, so a large core must be colder.
-            start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(self._link)) ** 0.5)
+            start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(trellis.ends)) ** 0.5)
             temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
             work = self._work(trellis)
             batch = max(1, int(_WORK_BETWEEN_POLLS / work))
             for first in range(0, sweeps, batch):
                 balance(trellis, temperatures[first : first + batch], _STRIDE)
-                if self._poll(300_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
+                if self._poll(200_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
                     return
-            self._share = trellis.share
+            self.choices = self.choices._replace(share=trellis.share)
             self._settle()
 
     def reordered(self, random: np.random.Generator) -> Core:
         """The same core in a good order for the load DP: another one each time."""
         if not self._open_questions():
             return self
-        runner_up = np.lexsort((self._excess, owners(self._start)))[self._start[:-1] + 1]
-        closeness = 1.02 - np.minimum(self._excess[runner_up] / max(self._room, 1e-9), 1)
+        c = self.choices
+        runner_up = np.lexsort((c.excess, owners(c.start)))[c.start[:-1] + 1]
+        closeness = 1.02 - np.minimum(c.excess[runner_up] / max(self._room, 1e-9), 1)
         doubt = closeness ** random.uniform(2, 7)
-        customer = np.unique(self._ends[:, 1], return_inverse=True)[1]
-        grouped = np.argsort(customer, kind="stable")
-        links = starts(np.bincount(customer)), self._ends[grouped, 0], doubt[grouped]
-        order = customer_order(*links, self._sites, random.lognormal(0, 0.5, 997))
+        customer = np.unique(c.ends[:, 1], return_inverse=True)[1]
+        grouped, sites = np.argsort(customer, kind="stable"), int(c.ends[:, 0].max()) + 1
+        links = starts(np.bincount(customer)), c.ends[grouped, 0], doubt[grouped]
+        order = customer_order(*links, sites, random.lognormal(0, 0.5, 997))
+        self._poll(200_000 + 3000 * len(c.link))
         return self._arranged(np.lexsort((doubt, np.argsort(order)[customer])))
 
     def reversed(self) -> Core:
-        return self._arranged(np.arange(len(self._link))[::-1])
+        return self._arranged(np.arange(len(self.choices.link))[::-1])
 
     def ordered_like(self, other: Core) -> Core:
         """Customers in the order of another core of this site set. New ones go where their sites are busy."""
-        rows, position = len(self._size), np.repeat(np.arange(len(other._link)), 2)
-        seen = np.bincount(other._ends.ravel(), minlength=rows)
-        middle = np.bincount(other._ends.ravel(), position, rows) / np.maximum(seen, 1)
-        site, customer = self._ends.T
-        guess = (
-            np.bincount(customer, middle[site], rows)[customer]
-            / np.bincount(customer, minlength=rows)[customer]
-        )
+        rows, ends = len(self.decided.rows.size), other.choices.ends
+        seen = np.bincount(ends.ravel(), minlength=rows)
+        middle = np.bincount(ends.ravel(), np.repeat(np.arange(len(ends)), 2), rows) / np.maximum(seen, 1)
+        site, customer = self.choices.ends.T
+        guess = np.bincount(customer, middle[site], rows)[customer] / np.bincount(customer)[customer]
         return self._arranged(np.lexsort((customer, np.where(seen[customer], middle[customer], guess))))
 
-    def search(
-        self, width: int, dearest: float, give_up: float = -inf
-    ) -> tuple[Ints | None, float]:
-        """The load DP's best flows up to the cost `dearest`, and a bound on the core's plans that it missed.
+    def search(self, width: int, dearest: float, give_up: float = -inf) -> tuple[Ints | None, float, float]:
+        """The load DP's best flows up to the cost `dearest`, their cost, and a bound on the plans that it missed.
 
         `dearest` is at least the target. The DP ends early once that bound is sure to be below `give_up`.
         """
         if self.empty:
-            return None, inf
-        entries, unexplored = np.zeros(0, np.int64), inf
-        if len(self._link):
-            trellis, loads = self._trellis(self._share, _GRAINS)
-            evaluate(trellis)
-            self._poll(self._evaluating_effort(trellis))
-            found, unexplored = load.search(
-                trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll
-            )
-            if found is None:
-                return None, max(self.bound, self._floor + unexplored)
-            entries = found
-        flow = self._least.copy()
-        flow[self._fixed_link] += self._fixed_flow
-        flow[self._link] += self._level[entries]
-        return flow, max(self.bound, self._floor + unexplored)
+            return None, inf, inf
+        found = load.Search(np.zeros(0, np.int64), 0.0, inf)
+        if len(self.choices.link):
+            trellis, loads = self._trellis(self.choices.share, _GRAINS)
+            self._evaluate(trellis)
+            found = load.search(trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll)
+        flow = None
+        if found.entries is not None:
+            flow = self.decided.flow.copy()
+            flow[self.choices.link] = self.choices.flow[found.entries]
+        return flow, self._floor + found.excess, max(self.bound, self._floor + found.unexplored)
 
     def flows(self) -> Ranges:
         """The positive flows that are left in this core."""
-        chosen = np.concatenate([self._fixed_link, self._link[owners(self._start)]])
-        others = np.setdiff1d(np.flatnonzero(self._least), chosen)
-        link = np.append(chosen, others)
-        flow = self._least[link] + np.concatenate([self._fixed_flow, self._level, np.zeros_like(others)])
+        c, others = self.choices, self.decided.flow.copy()
+        others[c.link] = 0
+        link, flow = np.append(np.arange(len(others)), c.link[owners(c.start)]), np.append(others, c.flow)
         return Ranges.union([Ranges(link, flow, flow).where(flow > 0)])
 
     @property
@@ -160,50 +171,47 @@ class Core:
         return self.target - self._floor
 
     def _open_questions(self) -> bool:
-        return not self.empty and len(self._link) > 0
+        return not self.empty and len(self.choices.link) > 0
 
     def _work(self, layout: Layout | Trellis) -> float:
         """Table entries times levels."""
         width = np.diff(layout.offset)
-        return float((width[layout.stage] + width[layout.stage + 1] + 20).sum(axis=1) @ np.diff(self._start)) / 2
+        entries = (width[layout.stage] + width[layout.stage + 1]).sum(axis=1) / 2 + 40
+        return float(entries @ np.diff(self.choices.start))
 
-    def _evaluating_effort(self, trellis: Trellis) -> float:
-        return 200_000 + 100 * len(self._level) + _NANOSECONDS_A_CELL * self._work(trellis)
+    def _evaluate(self, trellis: Trellis) -> tuple[float, Floats]:
+        self._poll(300_000 + _NANOSECONDS_A_CELL * self._work(trellis))
+        return evaluate(trellis)
 
-    def _amounts(self) -> IntTable:
-        """By row of a variable, and level."""
-        return np.stack([self._level, np.minimum(self._level, 1) if self._single else self._level])
-
-    def _trellis(self, share: FloatTable, grains: int) -> tuple[Trellis, load.Loads]:
-        rows, amounts = (self._exact, self._ends, self._start), self._amounts()
-        true = lay_out(self._size, *rows, amounts)
-        assert true, "a settled core has a layout"
-        most = np.bincount(self._ends[:, 0], self._level[self._start[1:] - 1], len(self._size))
-        grains = min(grains, max(64, _MOST_CELLS // (1 + len(self._link))))
-        grain = np.frexp(np.minimum(most, self._size) // grains)[1].astype(np.int64)
-        level, layout = amounts, true
+    def _trellis(self, share: FloatTable, grains: int, allowed: float = inf) -> tuple[Trellis, load.Loads]:
+        c, rows = self.choices, self.decided.rows
+        layout = true = lay_out(rows, c.ends, c.start, c.level)
+        assert true, "a settled core can meet each of its rows"
+        most = np.bincount(c.ends[:, 0], c.level[0, c.start[1:] - 1], len(rows.size)) * (rows.modulus == 0)
+        grains = min(grains, max(64, _MOST_CELLS // (1 + len(c.link))))
+        grain, level = np.frexp(np.clip(rows.size, 0, most) // grains)[1].astype(np.int64), c.level
         if grain.any():
-            level = amounts >> np.ascontiguousarray(grain[self._ends[owners(self._start)].T])
-            layout = lay_out(self._size >> grain, *rows, level) or true
-        cells = layout.offset[-1]
-        if cells > 2 * _MOST_CELLS or (work := self._work(layout)) > _MOST_WORK:
+            level = c.level >> np.ascontiguousarray(grain[c.ends[owners(c.start)].T])
+            layout = lay_out(rows._replace(size=rows.size >> grain), c.ends, c.start, level)
+        assert layout, "what fits also fits when it is rounded down"
+        cells, work = layout.offset[-1], self._work(layout)
+        if cells > 2 * _MOST_CELLS or work > _MOST_WORK:
             raise CoreTooLargeError(inf)
-        if (effort := _NANOSECONDS_A_CELL * work) > self._allowed:
-            raise CoreTooLargeError(10 * effort)
-        trellis = Trellis(*rows, level, share, *layout, np.empty(cells), np.empty(cells))
-        return trellis, load.Loads(self._size, grain, amounts, true.low, true.offset)
+        if _NANOSECONDS_A_CELL * work > allowed:
+            raise CoreTooLargeError(10 * _NANOSECONDS_A_CELL * work)
+        trellis = Trellis(*rows[1:], c.ends, c.start, level, share, *layout, np.empty(cells), np.empty(cells))
+        return trellis, load.Loads(rows.size, grain, c.level, true.low, true.offset)
 
-    def _settle(self) -> None:
+    def _settle(self, allowed: float = inf) -> None:
         """Evaluate the shares and drop levels, until few more go and every variable has a choice."""
-        while lay_out(self._size, self._exact, self._ends, self._start, self._amounts()):
-            trellis = self._trellis(self._share, _GRAINS)[0]
-            bound, self._excess = evaluate(trellis)
-            self._poll(self._evaluating_effort(trellis))
-            self._floor = self._constant + bound if bound < POSSIBLE else inf
+        while lay_out(self.decided.rows, (c := self.choices).ends, c.start, c.level):
+            bound, excess = self._evaluate(self._trellis(c.share, _GRAINS, allowed)[0])
+            self.choices = c._replace(excess=excess)
+            self._floor = self.decided.cost + bound if bound < POSSIBLE else inf
             self.bound = max(self.bound, self._floor)
-            keep = self._excess <= self._room
-            counts = np.bincount(owners(self._start)[keep], minlength=len(self._link))
-            if self.empty or (counts.sum() >= 0.97 * len(keep) and (counts > 1).all()):
+            keep = excess <= self._room
+            counts = np.bincount(owners(c.start)[keep], minlength=len(c.link))
+            if self.empty or (counts.sum() >= _WORTH_ANOTHER_PASS * len(keep) and (counts > 1).all()):
                 return
             if not counts.all():
                 break
@@ -211,23 +219,15 @@ class Core:
         self.bound = self._floor = inf
 
     def _keep(self, keep: Flags, counts: Ints) -> None:
-        """Keep these levels, so many for each variable, and fix the variables left with one."""
-        variable = owners(self._start)
-        fixed = keep & (counts == 1)[variable]
-        self._constant += float(self._share[:, fixed].sum())
-        self._size = self._size.copy()
-        np.subtract.at(self._size, self._ends[variable[fixed]], self._amounts().T[fixed])
-        self._fixed_link = np.append(self._fixed_link, self._link[variable[fixed]])
-        self._fixed_flow = np.append(self._fixed_flow, self._level[fixed])
-        self._select(np.flatnonzero(counts > 1), counts[counts > 1], np.flatnonzero(keep & ~fixed))
+        """Keep these entries, so many for each variable, and decide the variables left with one."""
+        c, (flow, cost, rows), variable = self.choices, self.decided, owners(self.choices.start)
+        fixed, flow, size = keep & (counts == 1)[variable], flow.copy(), rows.size.copy()
+        np.subtract.at(size, c.ends[variable[fixed]], c.level.T[fixed])
+        flow[c.link[variable[fixed]]] = c.flow[fixed]
+        self.decided = Decided(flow, cost + float(c.share[:, fixed].sum()), rows._replace(size=size))
+        self.choices = c.take(np.flatnonzero(counts > 1), counts[counts > 1], np.flatnonzero(keep & ~fixed))
 
     def _arranged(self, order: Ints) -> Core:
-        other, counts = copy(self), np.diff(self._start)[order]
-        shift = np.repeat(self._start[order] - starts(counts)[:-1], counts)
-        other._select(order, counts, np.arange(len(shift)) + shift)
+        other = copy(self)
+        other.choices = self.choices.arranged(order)
         return other
-
-    def _select(self, variables: Ints, counts: Ints, entries: Ints) -> None:
-        self._link, self._ends, self._start = self._link[variables], self._ends[variables], starts(counts)
-        self._level, self._excess = self._level[entries], self._excess[entries]
-        self._share = self._share.take(entries, axis=1)

@@ -9,10 +9,11 @@ import numpy as np
 
 from bnc.solver.cores import repair
 from bnc.solver.cores.by_cbc import ByCbc
-from bnc.solver.cores.by_loads import NARROW, ByLoads, has_few_units
+from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet, Way
+from bnc.solver.cores.residues import has_many_modules
 from bnc.solver.cores.splitting import split
 from bnc.solver.cores.turns import Turns
 from bnc.solver.cores.workshop import Workshop
@@ -31,7 +32,10 @@ class Leaves:
         self._run, self._router, self.shop = run, router, Workshop(run)
         self._floors = floors
         self._known: dict[bytes, Leaf] = {}
-        self._favourite = ByLoads.name if has_few_units(run.problem.network) else ByPatterns.name
+        self._order: list[type[Way]] = [ByLoads, ByPatterns][:: 1 if has_few_units(run.problem.network) else -1]
+        if has_many_modules(run.problem.network):
+            self._order.insert(0, ByResidues)
+        self._favourite = self._order[0]
         """The way that starts on a new leaf."""
 
     def at(self, sites: Ints, routing: Routing | None = None) -> Leaf:
@@ -106,7 +110,7 @@ class Leaves:
         core = self._run.options.core
         if core != "auto":
             return [ByPatterns() if leaf.ranges else _WAYS[core]()]
-        return [ByLoads(), ByPatterns()] if self._favourite == ByLoads.name else [ByPatterns(), ByLoads()]
+        return [way() for way in sorted(self._order, key=lambda way: way is not self._favourite)]
 
     def _last_resort(self, leaf: Leaf, turns: Turns) -> None:
         """Every way so far is exhausted. CBC can take the cores with too many sites for the pattern LP."""

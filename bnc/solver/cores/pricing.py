@@ -8,9 +8,11 @@ from math import inf
 
 import numpy as np
 
-from bnc.solver.problem.network import FREE, OPEN, Network, Ranges, link_costs, starts, totals
+from bnc.solver.cores.core import Choices, Decided
+from bnc.solver.problem.network import FREE, OPEN, Network, Ranges, link_costs, owners, starts, totals
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints
+from knapsack.trellis import Rows
 
 _MOST_LEVELS = 12_000_000
 _NANOSECONDS_A_LEVEL, _NANOSECONDS_AN_ENTRY = 80, 1.0
@@ -51,9 +53,26 @@ class Priced:
         if min(self.demand.min(), self.capacity.min()) < 0:
             self.bound = inf
 
-    def within(self, target: float) -> Levels:
-        """The levels that a plan costing at most `target` can use."""
-        return self._levels(self._excess <= target - self.bound)
+    def core(self, target: float) -> tuple[Decided, Choices] | None:
+        """The levels that a plan costing at most `target` can use, if there may be any such plan."""
+        if self.bound > target:
+            return None
+        network, sites, levels = self.network, len(self.sites), self._levels(self._excess <= target - self.bound)
+        counts = np.diff(levels.level_start)
+        link = np.flatnonzero(counts)
+        start, charge = starts(counts[link] + 1), self.site_price[network.site[owners(levels.level_start)]] * levels.quantity
+        level, share = np.zeros((2, start[-1]), np.int64), np.zeros((2, start[-1]))
+        positive = np.ones(start[-1], bool)
+        positive[start[:-1]] = False
+        # Under single sourcing, a customer's row counts links and not units.
+        most = 1 if network.single_source else self.demand.max()
+        level[:, positive] = levels.quantity, np.minimum(levels.quantity, most)
+        share[:, positive] = -charge, levels.cost + charge
+        size = np.append(self.capacity, np.minimum(self.demand, most))
+        rows = Rows(size, np.arange(len(size)) >= sites, np.zeros_like(size), np.zeros(len(size)))
+        decided = Decided(self.least, self.paid + float(network.fixed_cost @ (self.sites == OPEN)), rows)
+        ends, flow = np.column_stack([network.site[link], sites + network.customer[link]]), self.least[link][owners(start)] + level[0]
+        return decided, Choices(link, ends, start, flow, level, share, np.zeros(len(flow)))
 
     def flows_within(self, target: float) -> Ranges:
         keep, used = self._excess <= target - self.bound, np.flatnonzero(self.least)

@@ -20,12 +20,16 @@ _LEAF_EFFORT, _NODE_EFFORT = 3e7, 5e8
 
 def of_leaf(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
     """None if the site set has no plan up to `target`."""
-    run, priced = shop.run, shop.by_unit(leaf, target, _NODE_EFFORT / 5)
-    if isinstance(priced, float):
+    run = shop.run
+    try:
+        priced = shop.by_unit(leaf, target, _NODE_EFFORT / 5)
+    except CoreTooLargeError:
         part, pricing = shop.fine(leaf, target)
         return Scope(leaf.sites, _listed(run, part, pricing, target), pricing.price) if pricing.bound <= target else None
+    if not (contents := priced.core(target)):
+        return None
     try:
-        core = Core(priced, target, run.should_stop, _LEAF_EFFORT)
+        core = Core(*contents, target, run.should_stop, _LEAF_EFFORT)
         core.tighten(_HEAT, _SWEEPS)
     except CoreTooLargeError:
         return Scope(leaf.sites, priced.flows_within(target), priced.site_price)

@@ -31,10 +31,10 @@ class Turns:
         return [account.way for account in self._accounts]
 
     @property
-    def winner(self) -> str | None:
-        """The name of the fastest way, once there has been a contest."""
+    def winner(self) -> type[Way] | None:
+        """The fastest way, once there has been a contest."""
         tried = [account for account in self._accounts if account.spent > _FIRST_STINT]
-        return max(tried, key=_pace).way.name if len(tried) > 1 else None
+        return type(max(tried, key=_pace).way) if len(tried) > 1 else None
 
     def is_new(self, way: Way) -> bool:
         return not any(account.spent for account in self._accounts if account.way is way)

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.leaf import Leaf, Relaxed
 from bnc.solver.cores.mixing import TooManyRowsError, best_prices
 from bnc.solver.cores.part import Part, Pricing, all_flows
@@ -59,8 +60,8 @@ class Workshop:
         except TooManyRowsError:
             return fine, fine.priced(pricing.price, poll)
 
-    def by_unit(self, leaf: Leaf, target: float, allowed: float = inf) -> Priced | float:
-        """The leaf's plans up to `target`, priced by unit; or the effort that this takes, if it is not allowed."""
+    def by_unit(self, leaf: Leaf, target: float, allowed: float) -> Priced:
+        """The leaf's plans up to `target`, priced by unit. Raises `CoreTooLargeError` if that is too dear."""
         run, network = self.run, self.run.problem.network
         if self._last is None or self._last[0] is not leaf:
             self._last = leaf, None
@@ -72,7 +73,7 @@ class Workshop:
         part, pricing = self.fine(leaf, target)
         effort = pricing_effort(network, ranges := part.narrowed(pricing, target))
         if effort > min(allowed, _DEAREST_PRICING):
-            return effort if effort <= _DEAREST_PRICING else inf
+            raise CoreTooLargeError(10 * effort if effort <= _DEAREST_PRICING else inf)
         run.should_stop(effort)
         return Priced(network, leaf.sites, ranges, pricing.price)
 
