@@ -4,6 +4,8 @@ The search over sites lists the site sets whose bound does not exceed the plan's
 the union of their cores. The plan itself stays in it, so the proof is always left to branch and cut.
 """
 
+from math import inf
+
 import numpy as np
 
 from bnc.solver.cores.scopes import of_leaf, of_node
@@ -13,13 +15,14 @@ from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.search import neighbourhoods
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Ints
 
 _MOST_NODES = 3000
 _MOST_SITE_SETS = 300
-_EFFORT = 25
-"""How wide the load DP may get while it looks for a plan, in multiples of its least width."""
+_EFFORT = 5e8
+"""Nanoseconds for the site sets' own searches."""
 
 
 def reduce(tree: Tree) -> Scope:
@@ -63,11 +66,25 @@ def _survivors(tree: Tree) -> list[Node]:
             site_sets.append(node)
             tree.leaves.dive(node.leaf)
         run.raise_bound(min([run.cutoff, *(each.bound for each in nodes + site_sets)]))
-    site_sets.sort(key=lambda node: node.bound)
-    for node in site_sets:
-        tree.leaves.dive(tree.leaves.at(node.sites), _EFFORT)
+    _improve(tree, site_sets)
     nodes = [node for node in nodes if node.bound <= _target(run)]
     return [*site_sets, _merged(tree, nodes)] if nodes else site_sets
+
+
+def _improve(tree: Tree, site_sets: list[Node]) -> None:
+    """Look for the best plan in these site sets for a while. The best plan's own keeps the bound it had."""
+    run, polish = tree.run, neighbourhoods(tree)
+    leaves, end = [node.leaf for node in site_sets if node.leaf], run.effort + _EFFORT
+    while run.effort < end and not run.should_stop():
+        if not (leaves := [leaf for leaf in leaves if leaf.bound <= run.cutoff and not leaf.parts]):
+            break
+        tree.leaves.advance(min(leaves, key=lambda leaf: leaf.bound))
+        polish.catch_up(tree.root.sites, tree.site_price)
+    in_use = [] if run.flow is None else run.problem.open_sites(run.flow)
+    for node in site_sets:
+        if node.leaf and (node.sites[in_use] != OPEN).any() and node.leaf.bound > run.cutoff:
+            node.bound = inf
+    site_sets.sort(key=lambda node: node.bound)
 
 
 def _merged(tree: Tree, nodes: list[Node]) -> Node:

@@ -16,7 +16,7 @@ from bnc.solver.cores.residues import Residues
 from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN, Network
 from bnc.solver.problem.run import Run
-from knapsack.kernel import Ints
+from knapsack.kernel import Floats, Ints
 
 _HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
 _LATER_HEAT = (1 / 40, 1 / 80, 1 / 160, 1 / 320)
@@ -29,7 +29,7 @@ _FEW_UNITS, _SMALL_SITES = 40, 5000
 """On a mean link; and under single sourcing, at a mean site."""
 _FIRST_EFFORT = 1e7
 """Nanoseconds for one pass over the tables. A dearer core waits until it has been announced."""
-_MOST_FLOWS = 2_000_000
+_REPRICINGS = 3
 
 _AFTER_REFUTATION, _AFTER_NARROW, _AFTER_WIDE, _BEFORE_LONG = 0.7, 0.6, 0.3, 0.8
 """A target's room: as a share of the gain so far; of the load DP's last gain; and a cut before a long search."""
@@ -146,30 +146,39 @@ class ByLoads:
 
 
 class ByResidues(ByLoads):
-    """It can raise the leaf's bound no further than to the relaxation's optimum."""
+    """It can raise the leaf's bound no further than to the relaxation's optimum, at a few sets of prices."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._optimum = inf
+        self._optimum, self._tries = inf, 0
+        self._price: Floats | None = None
+        self._better_price: Floats | None = None
+        """The prices at which the best residues found take their whole modules."""
 
     def advance(self, shop: Workshop, leaf: Leaf) -> None:
         if leaf.bound <= self._cutoff(shop.run):
             super().advance(shop, leaf)
-        self.exhausted |= leaf.bound > self._cutoff(shop.run)
+        if leaf.bound > self._cutoff(shop.run):
+            tried, better, self._tries = self._price, self._better_price, self._tries + 1
+            if tried is None or better is None or np.allclose(tried, better, 1e-9, 0) or self._tries > _REPRICINGS:
+                self.exhausted = True
+            else:
+                self._price, self._optimum, self._core = tried + (better - tried) / self._tries, inf, None
 
     def _contents(self, shop: Workshop, leaf: Leaf, target: float) -> tuple[Decided, Choices] | None:
         pricing = shop.relaxed(leaf).pricing
         if pricing.bound > target:
             return None
         ranges = shop.part(leaf).narrowed(pricing, target)
-        if (ranges.high - ranges.low).sum() > _MOST_FLOWS:
-            raise CoreTooLargeError(inf)
         self._residues = Residues(shop.run.problem.network, leaf.sites, ranges, shop.run.should_stop)
-        return self._residues.core()
+        self._price = self._price if self._tries else self._residues.prices()
+        return None if self._price is None else self._residues.core(self._price)
 
     def _found(self, run: Run, leaf: Leaf, flow: Ints, cost: float) -> None:
-        leaf.site_set.offer(run, self._residues.complete(flow))
-        self._optimum = min(self._optimum, cost)
+        whole, price = self._residues.complete(flow) or (None, None)
+        leaf.site_set.offer(run, whole)
+        if cost < self._optimum:
+            self._optimum, self._better_price = cost, price
 
     def _next_target(self, run: Run, leaf: Leaf) -> float:
         """A core of residues stays small, and what is at stake is the price of a module or so."""

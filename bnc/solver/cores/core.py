@@ -103,7 +103,7 @@ class Core:
                 return
             trellis = self._trellis(self.choices.share.copy(), _BALANCING_GRAINS)[0]
             # The error of soft minima adds up over the variables, so a large core must be colder.
-            start = fraction * max(self._room, 1e-3) * min(1.0, (150 / len(trellis.ends)) ** 0.5)
+            start = fraction * max(self.room, 1e-3) * min(1.0, (150 / len(trellis.ends)) ** 0.5)
             temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
             work = self._work(trellis)
             batch = max(1, int(_WORK_BETWEEN_POLLS / work))
@@ -120,7 +120,7 @@ class Core:
             return self
         c = self.choices
         runner_up = np.lexsort((c.excess, owners(c.start)))[c.start[:-1] + 1]
-        closeness = 1.02 - np.minimum(c.excess[runner_up] / max(self._room, 1e-9), 1)
+        closeness = 1.02 - np.minimum(c.excess[runner_up] / max(self.room, 1e-9), 1)
         doubt = closeness ** random.uniform(2, 7)
         customer = np.unique(c.ends[:, 1], return_inverse=True)[1]
         grouped, sites = np.argsort(customer, kind="stable"), int(c.ends[:, 0].max()) + 1
@@ -167,7 +167,8 @@ class Core:
         return Ranges.union([Ranges(link, flow, flow).where(flow > 0)])
 
     @property
-    def _room(self) -> float:
+    def room(self) -> float:
+        """The greatest excess that a plan up to the target can have."""
         return self.target - self._floor
 
     def _open_questions(self) -> bool:
@@ -209,7 +210,7 @@ class Core:
             self.choices = c._replace(excess=excess)
             self._floor = self.decided.cost + bound if bound < POSSIBLE else inf
             self.bound = max(self.bound, self._floor)
-            keep = excess <= self._room
+            keep = excess <= self.room
             counts = np.bincount(owners(c.start)[keep], minlength=len(c.link))
             if self.empty or (counts.sum() >= _WORTH_ANOTHER_PASS * len(keep) and (counts > 1).all()):
                 return

@@ -90,15 +90,15 @@ class Leaves:
             if leaf.bound > run.cutoff or leaf.parts:
                 leaf.turns = None
 
-    def dive(self, leaf: Leaf, effort: int = 1) -> None:
-        """Look for a very good plan, with the load DP no more than `effort` times its least width."""
+    def dive(self, leaf: Leaf) -> None:
+        """Look for a very good plan, for as long as that is quick."""
         run = self._run
         while leaf.bound <= run.cutoff and not leaf.parts and not run.should_stop():
             way = self._turns(leaf).way
             if isinstance(way, ByPatterns) and not leaf.site_set.dived:
                 leaf.site_set.dived = True
                 dive(self.shop, leaf)
-            if not isinstance(way, ByLoads) or way.width > effort * NARROW:
+            if not isinstance(way, ByLoads) or way.width > NARROW:
                 return
             self.advance(leaf)
 

@@ -8,13 +8,14 @@ links on which a full module costs nothing at these prices have enough of them t
 
 import numpy as np
 
-from bnc.solver.cores.core import Choices, Decided
-from bnc.solver.problem.network import OPEN, Network, Ranges, link_costs, starts, totals
+from bnc.solver.cores.core import Choices, Core, CoreTooLargeError, Decided
+from bnc.solver.problem.network import OPEN, Network, Ranges, link_costs, owners, starts, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.trellis import Rows
 
 _LARGEST_MODULUS, _MANY_MODULES = 500, 8
+_MOST_FLOWS = 2_000_000
 _ROUNDING = 1e-14
 
 
@@ -33,34 +34,39 @@ def has_many_modules(network: Network) -> bool:
 class Residues:
     def __init__(self, network: Network, sites: Ints, ranges: Ranges, poll: Poll) -> None:
         self._network, self._sites, self._ranges, self._poll = network, sites, ranges, poll
+        if (ranges.high - ranges.low).sum() > _MOST_FLOWS:
+            raise CoreTooLargeError(np.inf)
         (size, prices, _), link = network.tariff, ranges.link
         self._modulus = main_size(network)
         self._rate = network.unit_cost[link] + (prices / size).min(axis=1)[network.price_list[link]]
         """By range, in full modules."""
 
-    def core(self) -> tuple[Decided, Choices] | None:
-        """An entry's flow is the least of its residue from which on whole modules add their rate.
+    def prices(self) -> Floats | None:
+        """π where everything goes in full modules. None if the ranges hold no plan."""
+        shipped = self._ship(self._ranges.low, 1)
+        return shipped[1] if shipped else None
 
-        None if the ranges hold no plan.
-        """
+    def core(self, price: Floats) -> tuple[Decided, Choices] | None:
+        """An entry's flow is the least of its residue to which whole modules are worth adding."""
         network, modulus, count = self._network, self._modulus, len(self._sites)
-        if not (shipped := self._ship(self._ranges.low, 1)):
+        if not np.bincount(network.customer[self._ranges.link], minlength=len(network.demand)).all():
             return None
-        flow, price = shipped
-        (link, low, high), pay = self._ranges, np.full(len(network.demand), np.inf)
+        link, low, high = self._ranges
         site, customer = network.site[link], network.customer[link]
-        rate, floor = self._rate + price[site], np.zeros(len(pay))
-        np.minimum.at(pay, customer[flow < high], rate[flow < high])
-        np.maximum.at(floor, customer[flow > low], rate[flow > low])
-        pay = np.where(floor > 0, floor, np.where(pay < np.inf, pay, 0))
+        pay = self._marginal_rates(self._rate + price[site])
 
         owner, flow, _ = Ranges(np.arange(len(link)), low, high).units()
         cost = link_costs(network, link[owner], flow, self._poll)
         self._poll(500_000 + 200 * len(flow))
         classes, own = np.unique(owner * modulus + flow % modulus, return_inverse=True)
-        least = _least(own, cost + (price[site] - pay[customer])[owner] * flow)
-        waste = cost - self._rate[owner] * flow
-        first = _least(own, np.where(waste <= _least(own, waste)[own] + 100 * _ROUNDING * (self._rate * high)[owner], flow, np.inf))
+        rate = np.stack([pay[customer] - price[site], self._rate])
+        least = _least(own, reduced := cost - rate[0, owner] * flow)
+        self._each = link[owner], flow, reduced - least[own]
+        """Every flow, and how much more it costs than the cheapest of its residue."""
+        # Where full modules are cheaper than v, the cheapest flow is the greatest. Some of them may have to go.
+        lean = cost - rate.min(axis=0)[owner] * flow
+        noise = 100 * _ROUNDING * (np.abs(rate).max(axis=0) * high)[owner]
+        first = _least(own, np.where(lean <= _least(own, lean)[own] + noise, flow, np.inf))
         paid, rent = float(pay @ network.demand), float(price @ network.capacity)
         constant = network.fixed_cost @ (self._sites == OPEN) + paid - rent - _ROUNDING * (paid + rent)
         rows = Rows(
@@ -80,11 +86,28 @@ class Residues:
         )
         return Decided(np.zeros(len(network.site), np.int64), float(constant), rows), choices
 
-    def complete(self, flow: Ints) -> Ints | None:
-        """These flows, with the whole modules added that meet the demands most cheaply."""
-        if not (shipped := self._ship(flow[self._ranges.link], self._modulus)):
-            return None
-        return totals(self._ranges.link, shipped[0], len(flow))
+    def flows(self, core: Core) -> Ranges:
+        """The positive flows that a plan up to its target can have, by the core made from `self.core`."""
+        (link, flow, extra), c = self._each, core.choices
+        excess = np.full((len(core.decided.flow), self._modulus), np.inf)
+        excess[np.arange(len(excess)), core.decided.flow % self._modulus], excess[c.link] = 0.0, np.inf
+        excess[c.link[owners(c.start)], c.level[0]] = c.excess
+        keep = (excess[link, flow % self._modulus] + extra <= core.room) & (flow > 0)
+        return Ranges.union([Ranges(link, flow, flow).where(keep)])
+
+    def complete(self, flow: Ints) -> tuple[Ints, Floats] | None:
+        """These flows with the whole modules added that meet the demands most cheaply, and π for that."""
+        shipped = self._ship(flow[self._ranges.link], self._modulus)
+        return shipped and (totals(self._ranges.link, shipped[0], len(flow)), shipped[1])
+
+    def _marginal_rates(self, rate: Floats) -> Floats:
+        """v: the rate of each customer's last unit, if it takes its cheapest links first."""
+        (link, low, high), demand = self._ranges, self._network.demand
+        customer = self._network.customer[link]
+        order = np.lexsort((rate, customer))
+        room, first = np.append(0, np.cumsum((high - low)[order])), np.searchsorted(customer, np.arange(len(demand)))
+        last = np.searchsorted(room, room[first] + demand - totals(customer, low, len(demand))) - 1
+        return rate[order[np.clip(last, first, len(order) - 1)]]
 
     def _ship(self, least: Ints, lot: int) -> tuple[Ints, Floats] | None:
         """By range, the cheapest flows from `least` up in steps of `lot`; and the sites' prices."""

@@ -1,5 +1,7 @@
 """What a model for CBC needs in order to hold all plans of some site decisions up to a target."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from bnc.solver.cores.by_patterns import most_corners
@@ -7,6 +9,7 @@ from bnc.solver.cores.core import Core, CoreTooLargeError
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.part import Part, Pricing, all_flows
 from bnc.solver.cores.pricing import Priced, pricing_effort, site_values
+from bnc.solver.cores.residues import Residues, has_many_modules
 from bnc.solver.cores.workshop import FEW_STEPS, Workshop
 from bnc.solver.problem.network import FREE, Ranges
 from bnc.solver.problem.run import Run
@@ -21,6 +24,9 @@ _LEAF_EFFORT, _NODE_EFFORT = 3e7, 5e8
 def of_leaf(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
     """None if the site set has no plan up to `target`."""
     run = shop.run
+    if has_many_modules(run.problem.network):
+        with suppress(CoreTooLargeError):
+            return _by_residues(shop, leaf, target)
     try:
         priced = shop.by_unit(leaf, target, _NODE_EFFORT / 5)
     except CoreTooLargeError:
@@ -34,6 +40,18 @@ def of_leaf(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
     except CoreTooLargeError:
         return Scope(leaf.sites, priced.flows_within(target), priced.site_price)
     return None if core.empty else Scope(leaf.sites, core.flows(), priced.site_price)
+
+
+def _by_residues(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
+    run, pricing = shop.run, shop.relaxed(leaf).pricing
+    if pricing.bound > target:
+        return None
+    residues = Residues(run.problem.network, leaf.sites, shop.part(leaf).narrowed(pricing, target), run.should_stop)
+    if (price := residues.prices()) is None or not (contents := residues.core(price)):
+        return None
+    core = Core(*contents, target, run.should_stop, _LEAF_EFFORT)
+    core.tighten(_HEAT, _SWEEPS)
+    return None if core.empty else Scope(leaf.sites, residues.flows(core), price)
 
 
 def of_node(run: Run, sites: Ints, price: Floats, link_price: Floats, target: float) -> Scope | None:
