@@ -1,9 +1,12 @@
 """Prices a plan and lists what it violates. Shares no code with the solver."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import fsum, isfinite
+from math import fsum
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bnc.errors import InputError
 from bnc.instance import Instance
@@ -37,51 +40,28 @@ def check(instance: Instance, plan: Plan | None) -> Check:
     """Check a plan against every rule of an instance, without a solver."""
     if not isinstance(plan, Plan):
         raise InputError(f"check needs a Plan, such as result.plan, not {type(plan).__name__}")
-    sites = {site: i for i, site in enumerate(instance.site_ids)}
-    loads = {site: 0.0 for site in plan.open_sites if site in sites}
-    received: dict[str, list[float]] = {customer: [] for customer in instance.customer_ids}
-    violations = list(_site_faults(instance, plan))
-    transport, module_costs, seen = [], [], set()
-
-    for link in plan.links:
-        name = f"link from {link.site!r} to {link.customer!r}"
-        if link.site not in sites or link.customer not in received:
-            violations.append(f"{name}: there is no such {'customer' if link.site in sites else 'site'}")
-            continue
-        if (link.site, link.customer) in seen:
-            violations.append(f"{name} is listed twice")
-        seen.add((link.site, link.customer))
-        violations += (f"{name}: {fault}" for fault in _link_faults(instance, link))
-        if not isfinite(link.flow) or not (link.flow or any(link.modules.values())):
-            continue
-        if link.flow:
-            received[link.customer].append(link.flow)
-            if link.site in loads:
-                loads[link.site] += link.flow
-            else:
-                violations.append(f"{name}: the site is not open")
-        if (k := instance.find_link(link.site, link.customer)) is None:
-            violations.append(f"{name} is forbidden")
-            continue
-        transport.append(instance.unit_cost[k] * link.flow)
-        for module, price in zip(instance.modules, instance.module_prices(k), strict=True):
-            module_costs.append(link.modules.get(module.id, 0) * price)
+    links, opened = _Links(instance, plan.links), _places(plan.open_sites, instance.site_ids) >= 0
+    violations = [*_site_faults(instance, plan), *links.faults(opened)]
+    ships = np.flatnonzero(links.active & (links.flow != 0))
+    site, customer, flow = links.site[ships], links.customer[ships], links.flow[ships]
+    received, sources = (np.bincount(customer, weights, len(instance.demand)) for weights in (flow, None))
+    shipped = np.bincount(site, flow, len(opened))
 
     # Quantities are whole multiples of the unit, so half a unit tells rounding from a real difference.
     half = instance.unit / 2
-    for (customer, flows), demand in zip(received.items(), instance.demand, strict=True):
-        if abs(fsum(flows) - demand) > half:
-            violations.append(
-                f"customer {customer!r} gets {fsum(flows):.15g}, but its demand is {demand:.15g}"
-            )
-        if instance.single_source and len(flows) > 1:
-            violations.append(f"customer {customer!r} is served by {len(flows)} sites, not by a single one")
-    for site, load in loads.items():
-        if load > (capacity := instance.capacity[sites[site]]) + half:
-            violations.append(f"site {site!r} ships {load:.15g}, above its capacity of {capacity:.15g}")
-    site_cost = fsum(instance.fixed_cost[sites[site]] for site in loads)
-    loads = {site: float(f"{load:.15g}") for site, load in loads.items()}
-    return Check(site_cost, fsum(module_costs), fsum(transport), loads, tuple(violations))
+    unmet, split = np.abs(received - instance.demand) > half, (sources > 1) & instance.single_source
+    for j in np.flatnonzero(unmet | split):
+        name = f"customer {instance.customer_ids[j]!r}"
+        if unmet[j]:
+            violations.append(f"{name} gets {received[j]:.15g}, but its demand is {instance.demand[j]:.15g}")
+        if split[j]:
+            violations.append(f"{name} is served by {sources[j]} sites, not by a single one")
+    places = {site: i for i, site in enumerate(instance.site_ids)}
+    loads = {site: float(f"{shipped[places[site]]:.15g}") for site in plan.open_sites if site in places}
+    for name, load in loads.items():
+        if load > (capacity := instance.capacity[places[name]]) + half:
+            violations.append(f"site {name!r} ships {load:.15g}, above its capacity of {capacity:.15g}")
+    return Check(fsum(instance.fixed_cost[opened]), *links.costs(), loads, tuple(violations))
 
 
 def require_feasible(instance: Instance, plan: Plan | None, name: str) -> None:
@@ -105,17 +85,71 @@ def _site_faults(instance: Instance, plan: Plan) -> Iterator[str]:
         yield f"{len(opened)} sites are open, but max_sites is {instance.max_sites}"
 
 
-def _link_faults(instance: Instance, link: Link) -> Iterator[str]:
-    if not (isfinite(link.flow) and link.flow >= 0 and is_whole(link.flow / instance.unit)):
-        yield f"flow {link.flow:.15g} is not a non-negative multiple of {instance.unit:g}"
-    capacities = {module.id: module.capacity for module in instance.modules}
-    installed = 0.0
-    for module, count in link.modules.items():
-        if module not in capacities:
-            yield f"there is no module {module!r}"
-        elif count < 0 or not float(count).is_integer():
-            yield f"{count} of module {module!r} is not a whole, non-negative count"
-        else:
-            installed += count * capacities[module]
-    if capacities and link.flow > installed + instance.unit / 2:
-        yield f"flow {link.flow:.15g} is above its modules' capacity of {installed:.15g}"
+class _Links:
+    """A plan's links as columns. A position of −1 stands for an unknown id, or for a forbidden link."""
+
+    def __init__(self, instance: Instance, links: Sequence[Link]) -> None:
+        self._instance, self._links = instance, links
+        self.site = _places(instance.site_ids, [link.site for link in links])
+        self.customer = _places(instance.customer_ids, [link.customer for link in links])
+        self.flow = np.array([link.flow for link in links], float)
+        # An entry for each module that a link names.
+        self._owner = np.repeat(np.arange(len(links)), [len(link.modules) for link in links])
+        self._kind = _places([m.id for m in instance.modules], [m for link in links for m in link.modules])
+        self._count = np.array([count for link in links for count in link.modules.values()], float)
+        self._known = (self.site >= 0) & (self.customer >= 0)
+        self.active = self._known & np.isfinite(self.flow) & ((self.flow != 0) | self._any(self._count != 0))
+        self._pair = np.where(self._known, self.customer * len(instance.site_ids) + self.site, -1)
+        allowed = np.append(instance.link_customer * len(instance.site_ids) + instance.link_site, -2)
+        at = np.searchsorted(allowed[:-1], self._pair)
+        self._at = np.where(allowed[at] == self._pair, at, -1)
+
+    def costs(self) -> tuple[float, float]:
+        """Of modules and of transport."""
+        instance, priced = self._instance, self.active & (self._at >= 0)
+        entries = priced[self._owner] & (self._kind >= 0)
+        at, kind = self._at[self._owner[entries]], self._kind[entries]
+        base, slope = np.array([module[2:] for module in instance.modules]).reshape(-1, 2).T
+        prices = base[kind] + slope[kind] * (0 if instance.link_length is None else instance.link_length[at])
+        return fsum(self._count[entries] * prices), fsum(instance.unit_cost[self._at[priced]] * self.flow[priced])
+
+    def faults(self, opened: NDArray[np.bool_]) -> Iterator[str]:
+        instance, flow, count = self._instance, self.flow, self._count
+        twice = np.ones(len(flow), bool)
+        twice[np.unique(self._pair, return_index=True)[1]] = False
+        with np.errstate(invalid="ignore"):
+            uneven = ~(np.isfinite(flow) & (flow >= 0) & is_whole(flow / instance.unit))
+            usable = (self._kind >= 0) & (count >= 0) & (count % 1 == 0)
+        sizes = np.array([module.capacity for module in instance.modules], float)
+        installed = np.bincount(self._owner[usable], count[usable] * sizes[self._kind[usable]], len(flow))
+        overloaded = (flow > installed + instance.unit / 2) & bool(instance.modules)
+        closed, forbidden = self.active & (flow != 0) & ~opened[self.site], self.active & (self._at < 0)
+        for n in np.flatnonzero(~self._known | twice | uneven | self._any(~usable) | overloaded | closed | forbidden):
+            link = self._links[n]
+            name = f"link from {link.site!r} to {link.customer!r}"
+            if not self._known[n]:
+                yield f"{name}: there is no such {'customer' if self.site[n] >= 0 else 'site'}"
+                continue
+            if twice[n]:
+                yield f"{name} is listed twice"
+            if uneven[n]:
+                yield f"{name}: flow {link.flow:.15g} is not a non-negative multiple of {instance.unit:g}"
+            for entry, (module, given) in enumerate(link.modules.items(), self._owner.searchsorted(n)):
+                if self._kind[entry] < 0:
+                    yield f"{name}: there is no module {module!r}"
+                elif not usable[entry]:
+                    yield f"{name}: {given} of module {module!r} is not a whole, non-negative count"
+            if overloaded[n]:
+                yield f"{name}: flow {link.flow:.15g} is above its modules' capacity of {installed[n]:.15g}"
+            if closed[n]:
+                yield f"{name}: the site is not open"
+            if forbidden[n]:
+                yield f"{name} is forbidden"
+
+    def _any(self, entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return np.bincount(self._owner[entries], minlength=len(self.flow)) > 0
+
+
+def _places(ids: Sequence[str], named: Sequence[str]) -> NDArray[np.int64]:
+    places = dict(zip(ids, range(len(ids)), strict=True))
+    return np.array([places.get(name, -1) for name in named], np.int64)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, inner, kernel
+from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, IntTable, Poll, inner, kernel
 from knapsack.modules import Tariff, cover_cost, same_cost, scratch, step_from
 
 _BATCH = 1 << 16
@@ -24,7 +24,7 @@ class Steps(NamedTuple):
     exact: Flags
 
 
-def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int) -> Steps:
+def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: Poll) -> Steps:
     """Each range of positive flows in ascending pieces: all exact if it has at most `most` steps.
 
     Else it gets fewer than three times that many.
@@ -34,6 +34,8 @@ def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int) -> Step
     while not parts or done < len(low):
         out = Steps(*np.empty((3, room), np.int64), *np.empty((2, room)), np.empty(room, bool))
         done, count = _walk(t, price_list, low, high, most, done, out)
+        if poll(100 * count) and done < len(low):
+            raise HaltedError
         parts.append([column[:count] for column in out])
     return Steps(*map(np.concatenate, zip(*parts, strict=True)))
 

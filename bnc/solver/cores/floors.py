@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnc.solver.cores.part import Part, all_flows
-from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges
+from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges, full_rates
 from knapsack.kernel import Flags, Floats, Ints, Poll, kernel
 from knapsack.patterns import Purse, cheapest_patterns
 
@@ -17,9 +17,7 @@ class Floors:
 
     def __init__(self, network: Network, rate: Floats, poll: Poll) -> None:
         self._network, self._rate, self._poll = network, rate, poll
-        size, prices, _ = network.tariff
-        self._full_rate = network.unit_cost + (prices / size).min(axis=1, initial=np.inf)[network.price_list]
-        """By link, the cost of a unit in full modules of the best type."""
+        self._full_rate = full_rates(network)
         self._kept: Part | None = None
 
     def least(self, sites: Ints, price: Floats, charge: Floats, means: Floats | None = None, floor: Floats | None = None) -> Floats:

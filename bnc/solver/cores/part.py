@@ -63,7 +63,7 @@ class Part:
         self.link, self.low, self.high = link[usable], low[usable], high[usable]
         self.site = network.site[self.link]
         self.customer = (np.cumsum(demand > 0) - 1)[network.customer[self.link]]
-        own = steps(network.tariff, network.price_list[self.link], least[usable], self.high, most_steps)
+        own = steps(network.tariff, network.price_list[self.link], least[usable], self.high, most_steps, poll)
         self.owner, self.exact = own.owner, own.exact
         """By piece: its link here, and whether it has the true cost."""
         self.pieces = Pieces(
@@ -76,7 +76,7 @@ class Part:
             base=own.base,
             slope=own.slope + network.unit_cost[self.link][own.owner],
         )
-        poll(100_000 + 60 * len(ranges.link) + 100 * len(own.low))
+        poll(100_000 + 60 * len(ranges.link))
 
     def priced(self, price: Floats, poll: Poll, charge: Floats | None = None) -> Pricing:
         """`charge`, by link of the network, is paid for using it."""

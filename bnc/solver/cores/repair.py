@@ -6,7 +6,7 @@ second shift may relieve it. Overload is allowed at a penalty that rises until n
 
 import numpy as np
 
-from bnc.solver.problem.network import Network
+from bnc.solver.problem.network import Network, sorted_within
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll, inner, kernel
 from knapsack.modules import cover_cost, scratch
 
@@ -23,8 +23,8 @@ def improve(
     """Feasible flows near the given ones, which may split what must not be split. None if repair fails."""
     usable = np.flatnonzero(is_open[network.site])
     rate = full_rate[usable] + price[network.site[usable]]
-    ranked = usable[np.lexsort((rate, -flow[usable], network.customer[usable]))]
-    first = np.searchsorted(network.customer[ranked], np.arange(len(network.demand)))
+    first = np.searchsorted(usable, network.link_start)
+    ranked = usable[sorted_within(first, (rate, -flow[usable]), poll)]
     rank = np.arange(len(ranked)) - first[network.customer[ranked]]
     links = ranked[(rank < _NEAREST) | (flow[ranked] > 0)]
     start = np.searchsorted(network.customer[links], np.arange(len(network.demand) + 1))

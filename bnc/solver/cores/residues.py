@@ -9,7 +9,7 @@ links on which a full module costs nothing at these prices have enough of them t
 import numpy as np
 
 from bnc.solver.cores.core import Choices, Core, CoreTooLargeError, Decided
-from bnc.solver.problem.network import OPEN, Network, Ranges, link_costs, owners, starts, totals
+from bnc.solver.problem.network import OPEN, Network, Ranges, full_rates, link_costs, main_size, owners, starts, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.trellis import Rows
@@ -17,12 +17,6 @@ from knapsack.trellis import Rows
 _LARGEST_MODULUS, _MANY_MODULES = 500, 8
 _MOST_FLOWS = 2_000_000
 _ROUNDING = 1e-14
-
-
-def main_size(network: Network) -> int:
-    """The size of the most economical module on a link of middling length."""
-    size, prices, _ = network.tariff
-    return int(size[(prices[len(prices) // 2] / size).argmin()])
 
 
 def has_many_modules(network: Network) -> bool:
@@ -36,9 +30,7 @@ class Residues:
         self._network, self._sites, self._ranges, self._poll = network, sites, ranges, poll
         if (ranges.high - ranges.low).sum() > _MOST_FLOWS:
             raise CoreTooLargeError(np.inf)
-        (size, prices, _), link = network.tariff, ranges.link
-        self._modulus = main_size(network)
-        self._rate = network.unit_cost[link] + (prices / size).min(axis=1)[network.price_list[link]]
+        self._modulus, self._rate = main_size(network), full_rates(network)[ranges.link]
         """By range, in full modules."""
 
     def prices(self) -> Floats | None:

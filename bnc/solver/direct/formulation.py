@@ -130,7 +130,7 @@ def most_steps(network: Network) -> int:
 def in_steps(problem: Problem, scope: Scope) -> Formulation:
     """(DM+) in steps: a binary z for each step of α, and on each link a surplus over its step's least flow."""
     network, hull, (link, low, high) = problem.network, scope.hull(), scope.flows
-    own = steps(network.tariff, network.price_list[link], low, high, most_steps(network))
+    own = steps(network.tariff, network.price_list[link], low, high, most_steps(network), lambda _: False)
     link = np.searchsorted(hull.link, link)[own.owner]
     pieces_by_link = np.bincount(link, minlength=len(hull.link))
     counted = (pieces_by_link > most_steps(network)) & problem.modular

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +72,29 @@ def link_costs(network: Network, link: Ints, flow: Ints, poll: Poll | None = Non
         some = slice(first, first + _LINKS_A_CALL)
         costs[some] += cover_costs(network.tariff, network.price_list[link[some]], flow[some])
     return costs
+
+
+def full_rates(network: Network) -> Floats:
+    """By link, the cost of a unit in full modules of the best type."""
+    size, prices, _ = network.tariff
+    return network.unit_cost + (reduce(np.minimum, (prices / size).T)[network.price_list] if len(size) else 0)
+
+
+def main_size(network: Network) -> int:
+    """The size of the most economical module on a link of middling length."""
+    size, prices, _ = network.tariff
+    return int(size[(prices[len(prices) // 2] / size).argmin()])
+
+
+def sorted_within(start: Ints, keys: tuple[Floats | Ints, ...], poll: Poll) -> Ints:
+    """The order that sorts each run by these keys, the last one first."""
+    ends = np.unique(np.append(start[start.searchsorted(np.arange(0, start[-1], _LINKS_A_CALL))], start[-1]))
+    order, run = np.empty(start[-1], np.int64), owners(start)
+    for first, last in pairwise(ends):
+        if first and poll(200 * (last - first)):
+            raise HaltedError
+        order[first:last] = first + np.lexsort([key[first:last] for key in (*keys, run)])
+    return order
 
 
 def positive_flows(network: Network, sites: Ints) -> Ranges:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import Network, link_costs, owners, starts, totals
-from bnc.solver.problem.transport import Shipment, Transport, cheapest_flows, some_flows
+from bnc.solver.problem.network import Network, link_costs, main_size, owners, starts, totals
+from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Flags, Floats, Ints, Poll
 
 
@@ -29,13 +29,11 @@ class Router:
         link = np.arange(len(demand))
         self.rate = link_costs(network, link, demand, poll) / demand
         """By link of the network."""
-        self.whole = Transport.of(network, self.rate)
-        self.parcels, self.link = (self.whole, link) if self.is_relaxation else self._cut_in_two()
+        self.parcels, self.link = (Transport.of(network, self.rate), link) if self.is_relaxation else self._cut_in_two()
         """The classic problem, whose customers are the parcels; and the network's link for each of its links."""
 
     def _cut_in_two(self) -> tuple[Transport, Ints]:
-        network, (size, prices, _) = self._network, self._network.tariff
-        module = size[(prices[len(prices) // 2] / size).argmin()]
+        network, module = self._network, main_size(self._network)
         full = network.demand // module * module * (network.demand % module > 0)
         cut = np.flatnonzero(full[network.customer])
         bulk, demand = full[network.customer[cut]], network.demand[network.customer[cut]]
@@ -60,11 +58,3 @@ class Router:
         cost = float(network.fixed_cost @ is_open + own.rate @ flow)
         return Routing(cost, totals(self.link[links], flow, len(self.rate)), price)
 
-    def rough(self, is_open: Flags, site_price: Floats) -> Shipment:
-        """Any feasible flows, with a liking for the links that are cheap at these prices."""
-        links = np.flatnonzero(is_open[self.whole.site])
-        own = self.whole.over(links)
-        shipment = some_flows(own._replace(rate=own.rate + site_price[own.site]), self._poll)
-        if shipment.flow is None:
-            return shipment
-        return shipment._replace(flow=totals(links, shipment.flow, len(self.rate)))

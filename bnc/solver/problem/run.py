@@ -16,7 +16,9 @@ from knapsack.kernel import Ints
 from separators.gate import Tally
 
 _REPORT_SECONDS = 0.1
-_GRACE_SECONDS = 0.3
+_GRACE_SECONDS = 0.6
+_CLOSING_SECONDS_A_CUSTOMER = 5e-6
+"""To write out the plan and check it."""
 
 
 class Run:
@@ -25,6 +27,7 @@ class Run:
     def __init__(self, translation: Translation, options: Options, started: float) -> None:
         self.translation, self.options, self._started = translation, options, started
         self.problem = translation.problem
+        self._closing = max(0.0, _CLOSING_SECONDS_A_CUSTOMER * len(self.problem.network.demand) - _GRACE_SECONDS / 2)
         self.flow: Ints | None = None
         self.cost = inf
         self.best_seen = inf
@@ -64,7 +67,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        return inf if self.options.time_limit is None else self.options.time_limit - self.seconds
+        return inf if self.options.time_limit is None else self.options.time_limit - self.seconds - self._closing
 
     @property
     def stop(self) -> Stop | None:
@@ -90,7 +93,7 @@ class Run:
         """As `should_stop`, but the first plan gets a moment's grace: a late plan is better than none."""
         if not self.should_stop(work):
             return False
-        self._stopped_at = min(self._stopped_at, self.seconds)
+        self._stopped_at = min(self._stopped_at, self.seconds + min(0.0, self.seconds_left))
         return self.flow is not None or self.seconds > self._stopped_at + _GRACE_SECONDS
 
     def offer(self, flow: Ints | None) -> bool:

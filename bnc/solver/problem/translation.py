@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import ceil, log2
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bnc.solver.problem.problem import Problem
 from knapsack.kernel import Floats, FloatTable, Ints
 from knapsack.modules import tariff
 
+_MOST_SHARED_LISTS = 100_000
+"""With more, each link gets its own: their tables of α would be too short to repay the lookup."""
 _TYPICAL_COST = 1e6
 _WIDEST_RANGE = 1e50
 """Of a cost over the typical one. A stray tiny cost must not scale the others up to infinity."""
@@ -41,28 +44,30 @@ class Translation:
         least = needed if instance.single_source else 1
         self.links = np.flatnonzero((needed > 0) & (capacity[instance.link_site] >= least))
         customer = (np.cumsum(demand > 0) - 1)[instance.link_customer[self.links]]
-        prices, price_list = _price_lists(instance, self.links)
-        site = instance.link_site[self.links]
+        site, demand = instance.link_site[self.links], demand[self.customers]
+        fixed_cost = instance.fixed_cost * (sites != CLOSED)
+        unit_cost = instance.unit_cost[self.links] * (factor * instance.unit)
+        link_start = starts(np.bincount(customer, minlength=len(demand)))
+        prices = _Prices.of(instance, self.links)
+        whole_demand = unit_cost * needed[self.links]
+        transport = whole_demand if instance.single_source else unit_cost
+        typical = _typical_cost(fixed_cost[capacity > 0], link_start, whole_demand + prices.floor())
+        scale, step = _scale_and_step(np.concatenate([fixed_cost, transport]), prices, typical)
         network = Network(
             capacity=capacity,
-            fixed_cost=instance.fixed_cost * (sites != CLOSED),
-            demand=demand[self.customers],
-            link_start=starts(np.bincount(customer, minlength=len(self.customers))),
+            fixed_cost=fixed_cost * scale,
+            demand=demand,
+            link_start=link_start,
             site=site,
             customer=customer,
             limit=np.minimum(needed[self.links], capacity[site]),
-            unit_cost=instance.unit_cost[self.links] * (factor * instance.unit),
-            price_list=price_list,
-            tariff=tariff(sizes, prices),
+            unit_cost=unit_cost * scale,
+            price_list=prices.price_list,
+            tariff=tariff(sizes, prices.table(scale), 0 if instance.single_source else int(demand.max(initial=0))),
             single_source=instance.single_source,
         )
-        scale, step = _scale_and_step(network)
         self.problem = Problem(
-            network=network._replace(
-                fixed_cost=network.fixed_cost * scale,
-                unit_cost=network.unit_cost * scale,
-                tariff=tariff(sizes, prices * scale, 0 if instance.single_source else int(demand.max())),
-            ),
+            network=network,
             sites=sites,
             max_sites=len(sites) if instance.max_sites is None else min(len(sites), instance.max_sites),
             scale=scale,
@@ -73,18 +78,15 @@ class Translation:
 
     def plan(self, flow: Ints) -> Plan:
         instance, problem, used = self.instance, self.problem, np.flatnonzero(flow)
-        kinds, amounts = [module.id for module in instance.modules], flow[used] * self._factor * instance.unit
-        links = map(
-            Link,
-            problem.site_ids[problem.network.site[used]],
-            problem.customer_ids[problem.network.customer[used]],
-            map(round if instance.unit.is_integer() else lambda amount: float(f"{amount:.15g}"), amounts.tolist()),
-            (
-                {kind: count for kind, count in zip(kinds, counts, strict=True) if count}
-                for counts in problem.module_counts(used, flow[used]).tolist()
-            ),
-        )
-        return Plan(tuple(problem.site_ids[problem.open_sites(flow)]), tuple(links))
+        amounts, counts = flow[used] * self._factor * instance.unit, problem.module_counts(used, flow[used])
+        whole = instance.unit.is_integer()
+        flows = list(map(round, amounts.tolist())) if whole else [float(f"{amount:.15g}") for amount in amounts.tolist()]
+        modules: list[dict[str, int]] = [{} for _ in flows]
+        for module, own in zip(instance.modules, counts.T, strict=True):
+            for link, count in zip(np.flatnonzero(own).tolist(), own[own > 0].tolist(), strict=True):
+                modules[link][module.id] = count
+        ends = problem.site_ids[problem.network.site[used]], problem.customer_ids[problem.network.customer[used]]
+        return Plan(tuple(problem.site_ids[problem.open_sites(flow)]), tuple(map(Link, *ends, flows, modules)))
 
     def flow(self, plan: Plan) -> Ints:
         """The flows of a feasible plan that was among `plans`."""
@@ -99,31 +101,50 @@ def _steps(instance: Instance, quantities: Sequence[float] | Floats) -> Ints:
     return np.rint(np.asarray(quantities, float) / instance.unit).astype(np.int64)
 
 
-def _price_lists(instance: Instance, links: Ints) -> tuple[FloatTable, Ints]:
-    """The distinct sets of module prices, and which of them each link has."""
-    base = np.array([module.cost for module in instance.modules], float)
-    slope = np.array([module.cost_per_distance for module in instance.modules], float)
-    if instance.link_length is None or not slope.any() or not len(links):
-        return base[None, :], np.zeros(len(links), np.int64)
-    lengths, price_list = np.unique(instance.link_length[links], return_inverse=True)
-    return base + lengths[:, None] * slope, price_list
+class _Prices(NamedTuple):
+    """Module prices, before they are multiplied out. Links of one length share a price list."""
+
+    base: Floats
+    slope: Floats
+    lengths: Floats
+    price_list: Ints
+
+    @staticmethod
+    def of(instance: Instance, links: Ints) -> "_Prices":
+        base = np.array([module.cost for module in instance.modules], float)
+        slope = np.array([module.cost_per_distance for module in instance.modules], float)
+        if not slope.any() or instance.link_length is None or not len(links):
+            return _Prices(base, slope, np.zeros(1), np.zeros(len(links), np.int64))
+        lengths = instance.link_length[links]
+        if len(distinct := np.unique(lengths)) <= _MOST_SHARED_LISTS:
+            return _Prices(base, slope, distinct, distinct.searchsorted(lengths))
+        return _Prices(base, slope, lengths, np.arange(len(links)))
+
+    def floor(self) -> Floats | float:
+        """By link: no module is cheaper."""
+        return self.base.min() + self.slope.min() * self.lengths[self.price_list] if len(self.base) else 0.0
+
+    def table(self, scale: float) -> FloatTable:
+        table = np.multiply.outer(self.lengths, self.slope * scale)
+        table += self.base * scale
+        return table
 
 
-def _scale_and_step(network: Network) -> tuple[float, float]:
-    whole_demand = network.unit_cost * network.demand[network.customer]
-    transport = whole_demand if network.single_source else network.unit_cost
-    costs = np.concatenate([network.fixed_cost, network.tariff.prices.ravel(), transport])
-    costs = costs[costs > 0]
-    if not len(costs):
+def _typical_cost(fixed_cost: Floats, link_start: Ints, whole_demand: Floats) -> float:
+    """A rough lower bound on the optimum: a few prohibitive costs must not set the scale."""
+    first = link_start[:-1][np.diff(link_start) > 0]
+    return float(np.minimum.reduceat(whole_demand, first).sum() + (fixed_cost.min() if len(fixed_cost) else 0))
+
+
+def _scale_and_step(costs: Floats, prices: _Prices, typical: float) -> tuple[float, float]:
+    base, slope, lengths, _ = prices
+    every = np.concatenate([costs, base + slope * lengths.min(), base + slope * lengths.max()])
+    if not (dearest := every.max(initial=0)):
         return 1.0, 1.0
-    # A rough lower bound on the optimum: a few prohibitive costs must not set the scale.
-    cheapest = np.full(len(network.demand), np.inf)
-    first_module = network.tariff.prices.min(axis=1)[network.price_list] if network.tariff.prices.size else 0
-    np.minimum.at(cheapest, network.customer, whole_demand + first_module)
-    sites = network.fixed_cost[network.capacity > 0]
-    typical = cheapest[cheapest < np.inf].sum() + (sites.min() if len(sites) else 0)
-    typical = max(typical or costs.min(), costs.max() / _WIDEST_RANGE)
-    step = _common_step(costs)
+    typical = max(typical or every[every > 0].min(), dearest / _WIDEST_RANGE)
+    grain = _common_step(lengths[lengths > 0]) if lengths.any() else 1.0
+    costs = np.concatenate([costs, base, slope * grain * lengths.any()])
+    step = grain and _common_step(costs[costs > 0])
     if step and typical / step <= 100 * _TYPICAL_COST:
         return 1 / step, 1.0
     scale = 2.0 ** min(1000, ceil(log2(_TYPICAL_COST) - log2(typical)))
@@ -132,10 +153,15 @@ def _scale_and_step(network: Network) -> tuple[float, float]:
 
 def _common_step(costs: Floats) -> float:
     """The greatest decimal of which every cost is a multiple, or 0."""
-    for digits in range(13):
-        shifted = costs * 10.0**digits
-        if shifted.max() > 1e12:
+    sample, largest = costs[:: len(costs) // 1000 + 1], costs.max()
+    for factor in 10.0 ** np.arange(13):
+        if largest * factor > 1e12:
             break
-        if (np.abs(shifted - np.rint(shifted)) <= 2e-15 * shifted).all():
-            return float(np.gcd.reduce(np.rint(shifted).astype(np.int64))) / 10.0**digits
+        if _are_whole(sample * factor) and _are_whole(costs * factor):
+            step = np.gcd.reduce(np.rint(sample * factor).astype(np.int64))
+            return float(step if step == 1 else np.gcd.reduce(np.rint(costs * factor).astype(np.int64))) / factor
     return 0.0
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((np.abs(values - np.rint(values)) <= 2e-15 * values).all())

@@ -5,31 +5,35 @@ from itertools import islice
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE
+from bnc.solver.problem.network import CLOSED, FREE, totals
 from bnc.solver.problem.problem import Problem
-from bnc.solver.problem.routing import Router, Routing
+from bnc.solver.problem.routing import Routing
+from bnc.solver.problem.transport import Transport, some_flows
 from bnc.solver.sites.lagrangian import Classic, appraise
 from bnc.solver.sites.relaxation import Relaxation
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, kernel
+from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, Poll, kernel
 
 _TRIES = 20
 _LINKS_A_SITE = 20_000
-_MOST_ESTIMATES = 10_000_000
-"""Sites to close, times customers and sites. Where there are more, each round looks at some of them."""
+_MOST_ESTIMATES = 50_000_000
+"""Sites to close, times links. Where there are more, each round looks at some of them."""
 
 
 def complete(
-    router: Router, problem: Problem, wanted: Flags, value: Floats, price: Floats
+    problem: Problem, rate: Floats, wanted: Flags, value: Floats, poll: Poll
 ) -> tuple[Flags, Ints] | None:
     """`wanted`, and as many more sites as it takes to serve everyone, by least value for the relief given.
 
-    With them come rough flows. None if that takes more than `max_sites`.
+    With them come rough flows, which like the links of a low `rate`. None if that takes more than `max_sites`.
     """
     network, is_open, rounds = problem.network, wanted.copy(), 0
     while (spare := problem.max_sites - is_open.sum()) >= 0:
-        flow, _, stranded = router.rough(is_open, price)
+        links = np.flatnonzero(is_open[network.site])
+        flow, _, stranded = some_flows(Transport.of(network, rate).over(links), poll)
         if flow is not None:
-            return is_open, flow
+            return is_open, totals(links, flow, len(rate))
+        if poll(20 * len(rate)):
+            raise HaltedError
         reach = np.bincount(network.site, network.limit * stranded[network.customer], len(is_open))
         relief = np.minimum(reach, network.capacity) * ~is_open
         if not spare or not len(useful := np.flatnonzero(relief)):
@@ -55,7 +59,7 @@ def improve(
     classic, count = relaxation.classic, len(sites)
     failed: set[tuple[int, int]] = set()
     while True:
-        some = max(1, _MOST_ESTIMATES // (count + len(classic.demand)))
+        some = max(1, _MOST_ESTIMATES // (count + len(classic.site)))
         leaving = np.flatnonzero(is_open & (sites == FREE))
         leaving = np.append(
             np.roll(leaving, -some * len(failed))[:some] if some < len(leaving) else leaving, count

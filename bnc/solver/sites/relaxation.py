@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.cores.floors import Floors
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, starts
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, sorted_within, starts
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router
 from bnc.solver.sites.ascent import Duals, Quotas
@@ -30,12 +30,13 @@ class Relaxation:
         network = self._network = problem.network
         self.router, self.floors, self._poll = router, Floors(network, router.rate, poll), poll
         parcels = router.parcels
-        order = np.lexsort((parcels.rate, parcels.customer))
+        link_start = starts(np.bincount(parcels.customer))
+        order = sorted_within(link_start, (parcels.rate,), poll)
         self.classic = Classic(
             network.capacity,
             network.fixed_cost,
             parcels.demand,
-            starts(np.bincount(parcels.customer)),
+            link_start,
             parcels.site[order],
             parcels.rate[order],
             problem.max_sites,

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.leaves import Leaves
-from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, full_rates
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
@@ -31,8 +31,8 @@ class Tree:
     def __init__(self, run: Run) -> None:
         self.run = run
         with run.phase("heuristics"):
-            self.router = Router(run.problem.network, run.overdue)
             self._rough = self._rough_plan()
+            self.router = Router(run.problem.network, run.overdue)
         with run.phase("sites"):
             self.relaxation = Relaxation(run.problem, self.router, run.overdue)
             self.branching = Branching(run, self.relaxation)
@@ -77,11 +77,8 @@ class Tree:
         problem, network = self.run.problem, self.run.problem.network
         usable, price = problem.sites != CLOSED, network.fixed_cost / np.maximum(network.capacity, 1)
         wanted = usable if usable.sum() <= problem.max_sites else problem.sites == OPEN
-        if not (
-            found := moves.complete(
-                self.router, problem, wanted, np.ones(len(price)), price * (problem.sites == FREE)
-            )
-        ):
+        rate = full_rates(network) + (price * (problem.sites == FREE))[network.site]
+        if not (found := moves.complete(problem, rate, wanted, np.ones(len(price)), self.run.overdue)):
             return None
         self.run.offer(found[1])
         return found[0]
@@ -93,7 +90,8 @@ class Tree:
         if root.bound <= run.cutoff and not run.overdue():
             with run.phase("heuristics"):
                 value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
-                found = moves.complete(self.router, run.problem, self.branching.root_proof.chosen, value, price)
+                rate = self.router.rate + price[run.problem.network.site]
+                found = moves.complete(run.problem, rate, self.branching.root_proof.chosen, value, run.overdue)
                 run.offer(found and found[1])
                 is_open = found[0] if found else self._rough
                 if is_open is not None and (routing := self.router.route(is_open)):
