@@ -16,6 +16,7 @@ import numpy as np
 import bnc
 
 PEERS = ("HiGHS", "SCIP", "CBC")
+_LARGEST_FULLY_ROUNDED = 100
 
 
 class Outcome(NamedTuple):
@@ -48,6 +49,7 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
         column(cost, s == "open", s != "closed", True)
         for cost, s in zip(instance.fixed_cost, instance.status, strict=True)
     ]
+    divisors = _divisors(sizes) if strong else []
     load: list[dict[int, float]] = [{y[i]: -capacity[i]} for i in range(len(y))]
     for j in np.flatnonzero(demand):
         ships = demand[j] if instance.single_source or not sizes else 1.0
@@ -68,11 +70,7 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
             if strong:
                 row(-math.inf, {x: 1, y[i]: -min(demand[j], capacity[i]) / ships}, 0)
         row(demand[j] / ships, flows, demand[j] / ships)
-        # Of the divisors with one left side, the least implies the others.
-        divisors = {
-            tuple(math.ceil(size / p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)
-        }
-        for p in divisors.values() if strong else ():
+        for p in divisors:
             row(math.ceil(demand[j] / p), {u: math.ceil(size / p) for u, size in modules.items()}, math.inf)
     for terms in load:
         row(-math.inf, terms, 0)
@@ -86,8 +84,32 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
     return model
 
 
-def run_peer(peer: str, instance: bnc.Instance, time_limit: float, strong: bool = True) -> Outcome:
-    model = compact_model(instance, strong)
+def _divisors(sizes: list[int]) -> list[int]:
+    """Of those with one left side, the least implies the others. Hundreds of rows only slow a peer down."""
+    if max(sizes, default=0) > _LARGEST_FULLY_ROUNDED:
+        return sorted(set(sizes) - {1})
+    return list({tuple(-(-size // p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)}.values())
+
+
+def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.Plan | None]:
+    """On plain (M). The plan has HiGHS's values, rounded, and so may be infeasible."""
+    model = compact_model(instance, strong=False)
+    outcome = _highs(model, time_limit)
+    if outcome.objective is None:
+        return outcome, None
+    y, x = np.split(np.array(model.getSolution().col_value), [len(instance.site_ids)])
+    served, links = np.flatnonzero(instance.demand[instance.link_customer]), []
+    for k, (value, *counts) in zip(served, x.reshape(len(served), 1 + len(instance.modules)), strict=True):
+        j = instance.link_customer[k]
+        steps = round(value * (instance.demand[j] / instance.unit if instance.single_source or not counts else 1))
+        modules = {module.id: round(count) for module, count in zip(instance.modules, counts, strict=True)}
+        link = bnc.Link(instance.site_ids[instance.link_site[k]], instance.customer_ids[j], steps * instance.unit, modules)
+        links += [link] * bool(steps)
+    return outcome, bnc.Plan([site for site, value in zip(instance.site_ids, y, strict=True) if value > 0.5], links)
+
+
+def run_peer(peer: str, instance: bnc.Instance, time_limit: float) -> Outcome:
+    model = compact_model(instance)
     if peer == "HiGHS":
         return _highs(model, time_limit)
     with tempfile.TemporaryDirectory() as folder:

@@ -89,7 +89,7 @@ class Part:
     def narrowed(self, pricing: Pricing, target: float, charge: Floats | None = None) -> Ranges:
         """Ranges that hold the plans up to `target`: a flow needs the rest of its demand at a low enough rate."""
         p, owner = self.pieces, self.owner
-        if not len(owner):
+        if not len(owner) or pricing.bound > target:
             return self._settled
         base = p.base if charge is None else p.base + charge[self.link][owner]
         slope = p.slope + pricing.price[self.site][owner]

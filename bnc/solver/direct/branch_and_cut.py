@@ -19,7 +19,7 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
-_MOST_ENTRIES_IN_PROCESS = 8_000
+_MOST_ENTRIES_IN_PROCESS = 2_000
 """On a larger model, with its cuts, CBC can go for a second without a look at the clock."""
 
 

@@ -28,12 +28,12 @@ def complete(
     """
     network, is_open, rounds = problem.network, wanted.copy(), 0
     while (spare := problem.max_sites - is_open.sum()) >= 0:
+        if poll(20 * len(rate)):
+            raise HaltedError
         links = np.flatnonzero(is_open[network.site])
         flow, _, stranded = some_flows(Transport.of(network, rate).over(links), poll)
         if flow is not None:
             return is_open, totals(links, flow, len(rate))
-        if poll(20 * len(rate)):
-            raise HaltedError
         reach = np.bincount(network.site, network.limit * stranded[network.customer], len(is_open))
         relief = np.minimum(reach, network.capacity) * ~is_open
         if not spare or not len(useful := np.flatnonzero(relief)):
