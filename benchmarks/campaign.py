@@ -54,13 +54,18 @@ def verdict(seed: int) -> Verdict:
     costs = [result.objective for result in results.values() if result.objective is not None]
     best = min([*costs, checked.cost if plan and (checked := bnc.check(instance, plan)) else inf])
     for name, result in results.items():
-        claim, method = inf if result.status == "infeasible" else result.bound or 0.0, "direct" if "cbc" in name else result.stats["method"]
+        claim, method = (
+            inf if result.status == "infeasible" else result.bound or 0.0,
+            "direct" if "cbc" in name else result.stats["method"],
+        )
         if claim > best * (1 + _TOLERANCE[method or "site-first"]):
             faults.append(f"{name} claims a bound of {claim}, but a plan costs {best}")
     if not (ours := results.get("default")):
         return Verdict(seed, "failed", faults)
     sooner = f"HiGHS takes {peer.seconds:.2f} s, and bnc {ours.seconds:.2f} s ({ours.status})"
-    return Verdict(seed, ours.status, faults, sooner if peer.proved and ours.seconds > peer.seconds + _SOONER else None)
+    return Verdict(
+        seed, ours.status, faults, sooner if peer.proved and ours.seconds > peer.seconds + _SOONER else None
+    )
 
 
 def _verdicts(seeds: range) -> list[Verdict]:
@@ -89,11 +94,13 @@ def main() -> None:
     bnc.solve(bnc.generate(), time_limit=0)  # warms Numba's cache
     seeds = range(args.seed, args.seed + args.count)
     with ThreadPoolExecutor(args.jobs) as pool:
-        batches = pool.map(_guarded, (seeds[first : first + _BATCH] for first in range(0, len(seeds), _BATCH)))
+        batches = pool.map(
+            _guarded, (seeds[first : first + _BATCH] for first in range(0, len(seeds), _BATCH))
+        )
         verdicts = [each for batch in batches for each in batch]
     counts, faulty = Counter(each.status for each in verdicts), sum(bool(each.faults) for each in verdicts)
     print(*(f"{count} {status}" for status, count in counts.most_common()), sep=", ")
-    print(f"{faulty} with faults; HiGHS is over a second sooner on {sum(bool(each.sooner) for each in verdicts)}")
+    print(f"{faulty} with faults; HiGHS a second sooner on {sum(bool(each.sooner) for each in verdicts)}")
     raise SystemExit(bool(faulty))
 
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import bnc
 
@@ -22,7 +22,17 @@ MODULAR = {
     "bulk": ["bulk-6x20-L3", "bulk-10x40-L3"],
     "large": ["large-50x500-L3", "large-100x1000-L2"],
 }
-PUBLIC = ("holmberg", "klose", "yang", "capa")
+_TRADES = ("pallets", "kilos", "onestop", "yearly", "lines")
+FIELD = {
+    "field": [
+        *(f"{trade}-{size}" for size in ("8x40", "15x100") for trade in _TRADES),
+        *("towns-40x40", "towns-100x100"),
+    ],
+    "field-small": [f"{trade}-8x40" for trade in _TRADES],
+    "field-large": [*(f"{trade}-30x250" for trade in _TRADES), "pallets-80x1000", "kilos-80x1000"],
+}
+GENERATED = MODULAR | FIELD
+PUBLIC = ("holmberg", "klose", "yang", "capa", "pmed")
 
 
 class Case(NamedTuple):
@@ -36,20 +46,25 @@ class Case(NamedTuple):
 
 def generated(name: str, seed: int = 0) -> bnc.Instance:
     """From a name such as paper-10x50-L2."""
-    family, sites, customers, modules = re.split(r"-L?|(?<=\d)x", name)
-    return bnc.generate(family, int(sites), int(customers), int(modules), seed)
+    family, *counts = re.split(r"-L?|(?<=\d)x", name)
+    return bnc.generate(family, *map(int, counts), seed=seed)
 
 
 def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
     if folder is None:
         if name in PUBLIC:
             raise SystemExit(f"the set {name} cannot be generated: give --instances")
-        yield from (Case(each, generated(each, seed)) for each in MODULAR[name])
-    elif name in MODULAR:
-        known = {row["instance"]: float(row["best_plan"]) for row in _rows(folder / "modular/reference.csv")}
+        yield from (Case(each, generated(each, seed)) for each in GENERATED[name])
+    elif name in GENERATED:
+        folder /= "modular" if name in MODULAR else "field"
+        known = {row["instance"]: float(row["best_plan"]) for row in _rows(folder / "reference.csv")}
         yield from (
-            Case(each, bnc.read(folder / f"modular/{each}.json"), known[each]) for each in MODULAR[name]
+            Case(each, bnc.read(folder / f"{each}.json"), known.get(each)) for each in GENERATED[name]
         )
+    elif name == "pmed":
+        for row in _rows(folder / name / "optima.csv"):
+            instance = bnc.read(folder / name / row["file"], **_reading(row["options"]))
+            yield Case(f"{name}/{row['file']}", instance, float(row["best_known"]), row["proved"] == "yes")
     elif name == "capa":
         for row in _rows(folder / "orlib/optima.csv"):
             if row["capacity"]:
@@ -60,6 +75,12 @@ def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
         for row in _rows(folder / name / "optima.csv"):
             instance = bnc.read(folder / name / (row["instance"] + suffix), single_source=name != "klose")
             yield Case(row["instance"], instance, float(row.get("optimum") or row["single_source"]), True)
+
+
+def _reading(flags: str) -> dict[str, Any]:
+    """From a line such as --format holmberg --max-sites 5 --single-source."""
+    pairs = re.findall(r"--([\w-]+)(?: (\w+))?", flags)
+    return {name.replace("-", "_"): int(value) if value.isdigit() else value or True for name, value in pairs}
 
 
 def _rows(path: Path) -> list[dict[str, str]]:

@@ -17,6 +17,7 @@ _WAYS: dict[str, dict[str, Any]] = {
     "direct": {"method": "direct"},
     "paper's cuts, unreduced": {"cuts": "paper", "reduce": False},
 }
+_LARGEST = ("tight-70x20000-L2", "large-250x8000-L2", "kilos-10x200000")
 _FOR_WORKERS = [("split-30x40-L2", 3), ("split-40x60-L2", 1), ("large-60x600-L2", 0), ("tight-20x100-L2", 27)]
 """Shapes and seeds with a search long enough to share."""
 
@@ -84,6 +85,7 @@ def main() -> None:
     }
     sparse = sparse_network(args.seed)
     biggest = [sets["standard"][11], sets["bulk"][-1], *sets["large"], Case("sparse-200x10000", sparse)]
+    biggest += [Case(name, generated(name, args.seed)) for name in _LARGEST]
     common.publish(
         args.out,
         early_plans(sets["standard"] + sets["hard"]),

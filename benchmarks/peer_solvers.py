@@ -88,7 +88,9 @@ def _divisors(sizes: list[int]) -> list[int]:
     """Of those with one left side, the least implies the others. Hundreds of rows only slow a peer down."""
     if max(sizes, default=0) > _LARGEST_FULLY_ROUNDED:
         return sorted(set(sizes) - {1})
-    return list({tuple(-(-size // p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)}.values())
+    return list(
+        {tuple(-(-size // p) for size in sizes): p for p in range(max(sizes, default=0), 1, -1)}.values()
+    )
 
 
 def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.Plan | None]:
@@ -101,11 +103,17 @@ def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.
     served, links = np.flatnonzero(instance.demand[instance.link_customer]), []
     for k, (value, *counts) in zip(served, x.reshape(len(served), 1 + len(instance.modules)), strict=True):
         j = instance.link_customer[k]
-        steps = round(value * (instance.demand[j] / instance.unit if instance.single_source or not counts else 1))
+        steps = round(
+            value * (instance.demand[j] / instance.unit if instance.single_source or not counts else 1)
+        )
         modules = {module.id: round(count) for module, count in zip(instance.modules, counts, strict=True)}
-        link = bnc.Link(instance.site_ids[instance.link_site[k]], instance.customer_ids[j], steps * instance.unit, modules)
+        link = bnc.Link(
+            instance.site_ids[instance.link_site[k]], instance.customer_ids[j], steps * instance.unit, modules
+        )
         links += [link] * bool(steps)
-    return outcome, bnc.Plan([site for site, value in zip(instance.site_ids, y, strict=True) if value > 0.5], links)
+    return outcome, bnc.Plan(
+        [site for site, value in zip(instance.site_ids, y, strict=True) if value > 0.5], links
+    )
 
 
 def run_peer(peer: str, instance: bnc.Instance, time_limit: float) -> Outcome:

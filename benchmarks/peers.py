@@ -13,17 +13,23 @@ from typing import Any, NamedTuple
 
 import bnc
 from benchmarks import common
-from benchmarks.instance_sets import MODULAR, PUBLIC, Case, cases
+from benchmarks.instance_sets import GENERATED, PUBLIC, Case, cases
 from benchmarks.peer_solvers import PEERS, Outcome, run_peer
 from bnc.experiments import plots
 from bnc.experiments.summary import shifted_mean
 
-OURS: dict[str, dict[str, Any]] = {"bnc": {}, "bnc direct": {"method": "direct", "formulation": "dm+"}}
+OURS: dict[str, dict[str, Any]] = {
+    "bnc": {},
+    "bnc direct": {"method": "direct", "formulation": "dm+"},
+    "bnc 21,22,25": {"cuts": "21,22,25"},
+}
 _SOLVERS = {
-    "standard": (*OURS, *PEERS),
-    "hard": (*OURS, *PEERS),
+    "standard": ("bnc", "bnc direct", *PEERS),
+    "hard": ("bnc", "bnc direct", *PEERS),
     "bulk": ("bnc", *PEERS),
-    **dict.fromkeys(("large", *PUBLIC), ("bnc", "HiGHS")),
+    "field": ("bnc", "HiGHS", "SCIP"),
+    "field-small": ("bnc 21,22,25", "HiGHS"),
+    **dict.fromkeys(("large", "field-large", *PUBLIC), ("bnc", "HiGHS")),
 }
 _TOLERANCE = 1e-6
 _SETUP_SECONDS = 60
@@ -64,19 +70,25 @@ def summary(rows: Sequence[Row], time_limit: float) -> str:
     lines = []
     for name in dict.fromkeys(row.set for row in rows):
         own = {s: [row for row in rows if (row.set, row.solver) == (name, s)] for s in _SOLVERS[name]}
+        own = {solver: runs for solver, runs in own.items() if runs}
         means = {
             solver: shifted_mean(min(row.seconds, time_limit) if row.proved else time_limit for row in runs)
             for solver, runs in own.items()
         }
-        best_peer = min(mean for solver, mean in means.items() if solver in PEERS)
+        best_peer = min((mean for solver, mean in means.items() if solver in PEERS), default=0)
         for solver, runs in own.items():
             proved, ratio = sum(row.proved for row in runs), best_peer / means[solver]
-            lead = f"{ratio:.1f}" if solver in OURS else ""
+            lead = f"{ratio:.1f}" if ratio and solver in OURS else ""
             peak = max(row.peak_mb for row in runs)
-            lines.append(
-                [name, solver, f"{proved} of {len(runs)}", f"{means[solver]:.3g}", lead, f"{peak:.0f}"]
-            )
-    return common.table(["Set", "Solver", "Proved", "Mean seconds", "Times the best peer", "Peak MB"], lines)
+            gap = max((_gap(row) for row in runs if not row.proved), default=None)
+            cells = f"{means[solver]:.3g}", lead, "" if gap is None else f"{100 * gap:.2g} %", f"{peak:.0f}"
+            lines.append([name, solver, f"{proved} of {len(runs)}", *cells])
+    header = ["Set", "Solver", "Proved", "Mean seconds", "Times the best peer", "Worst gap", "Peak MB"]
+    return common.table(header, lines)
+
+
+def _gap(row: Row) -> float:
+    return min(1.0, 1 - (row.bound or 0) / row.objective) if row.objective else 1.0
 
 
 def draw(rows: Sequence[Row], path: Path) -> None:
@@ -91,10 +103,11 @@ def draw(rows: Sequence[Row], path: Path) -> None:
 def main() -> None:
     options = common.parser(__doc__, "peers")
     options.add_argument("--sets", nargs="+", choices=list(_SOLVERS), help="all that are at hand")
+    options.add_argument("--solvers", nargs="+", choices=[*OURS, *PEERS], help="all that a set has")
     options.add_argument("--time-limit", type=float, default=60)
     options.add_argument("--jobs", type=int, default=1, help="runs at a time")
     args = options.parse_args()
-    sets = args.sets or [*MODULAR, *(PUBLIC if args.instances else ())]
+    sets = args.sets or [*GENERATED, *(PUBLIC if args.instances else ())]
     chosen = [(name, case) for name in sets for case in cases(name, args.instances, args.seed)]
     bnc.solve(chosen[0][1].instance, time_limit=0)  # warms Numba's cache
 
@@ -107,8 +120,9 @@ def main() -> None:
         print(*row, file=sys.stderr)
         return row
 
+    jobs = [(name, case, s) for name, case in chosen for s in _SOLVERS[name] if s in (args.solvers or [s])]
     with ThreadPoolExecutor(args.jobs) as pool:
-        rows = list(pool.map(measure, [(name, case, s) for name, case in chosen for s in _SOLVERS[name]]))
+        rows = list(pool.map(measure, jobs))
     common.publish(args.out, summary(rows, args.time_limit))
     with (args.out / "runs.csv").open("w", newline="") as file:
         csv.writer(file).writerows([Row._fields, *rows])

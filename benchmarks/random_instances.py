@@ -65,7 +65,9 @@ def random_instance(seed: int) -> bnc.Instance:
         modules=list(zip(sizes * unit, prices, slopes, strict=True)),
         distance=distance,
         status=random.choice(np.array([None, "open", "closed"]), sites, p=[0.92, 0.05, 0.03]),
-        max_sites=int(random.integers(sites // 2 + 1 - in_towns * (sites // 4), sites + 1)) if chance(0.15) else None,
+        max_sites=int(random.integers(sites // 2 + 1 - in_towns * (sites // 4), sites + 1))
+        if chance(0.15)
+        else None,
         single_source=single_source,
         unit=float(unit),
         name=f"random-{seed}",

@@ -111,7 +111,9 @@ class _Links:
         at, kind = self._at[self._owner[entries]], self._kind[entries]
         base, slope = np.array([module[2:] for module in instance.modules]).reshape(-1, 2).T
         prices = base[kind] + slope[kind] * (0 if instance.link_length is None else instance.link_length[at])
-        return fsum(self._count[entries] * prices), fsum(instance.unit_cost[self._at[priced]] * self.flow[priced])
+        return fsum(self._count[entries] * prices), fsum(
+            instance.unit_cost[self._at[priced]] * self.flow[priced]
+        )
 
     def faults(self, opened: NDArray[np.bool_]) -> Iterator[str]:
         instance, flow, count = self._instance, self.flow, self._count
@@ -124,7 +126,9 @@ class _Links:
         installed = np.bincount(self._owner[usable], count[usable] * sizes[self._kind[usable]], len(flow))
         overloaded = (flow > installed + instance.unit / 2) & bool(instance.modules)
         closed, forbidden = self.active & (flow != 0) & ~opened[self.site], self.active & (self._at < 0)
-        for n in np.flatnonzero(~self._known | twice | uneven | self._any(~usable) | overloaded | closed | forbidden):
+        for n in np.flatnonzero(
+            ~self._known | twice | uneven | self._any(~usable) | overloaded | closed | forbidden
+        ).tolist():
             link = self._links[n]
             name = f"link from {link.site!r} to {link.customer!r}"
             if not self._known[n]:
@@ -134,7 +138,7 @@ class _Links:
                 yield f"{name} is listed twice"
             if uneven[n]:
                 yield f"{name}: flow {link.flow:.15g} is not a non-negative multiple of {instance.unit:g}"
-            for entry, (module, given) in enumerate(link.modules.items(), self._owner.searchsorted(n)):
+            for entry, (module, given) in enumerate(link.modules.items(), int(self._owner.searchsorted(n))):
                 if self._kind[entry] < 0:
                     yield f"{name}: there is no module {module!r}"
                 elif not usable[entry]:

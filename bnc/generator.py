@@ -77,7 +77,13 @@ def generate(
 
 
 def _in_a_square(
-    family: str, sites: int, customers: int, modules: int, ratio: float, random: np.random.Generator, name: str
+    family: str,
+    sites: int,
+    customers: int,
+    modules: int,
+    ratio: float,
+    random: np.random.Generator,
+    name: str,
 ) -> Instance:
     """Sites and customers lie uniformly in a square of side 100."""
     site_xy, customer_xy = (random.uniform(0, 100, (count, 2)).round(1) for count in (sites, customers))
@@ -113,7 +119,13 @@ def _in_a_square(
 
 
 def _on_towns(
-    family: str, sites: int, customers: int, modules: int, ratio: float, random: np.random.Generator, name: str
+    family: str,
+    sites: int,
+    customers: int,
+    modules: int,
+    ratio: float,
+    random: np.random.Generator,
+    name: str,
 ) -> Instance:
     """Towns cluster in a country some 600 km wide. Demand is heavy-tailed, and sites stand in the towns."""
     trade, towns = _TRADES[family], max(sites, customers)
@@ -125,7 +137,9 @@ def _on_towns(
     demand = np.ceil(trade.mean_demand * np.minimum(people / people.mean(), 12))
     host = np.sort(random.choice(towns, sites, replace=False))
     in_town = family in ("towns", "median")
-    distance = (1.25 * np.linalg.norm(town_xy[host, None] - town_xy[:customers], axis=2) + 8 * (not in_town)).round(1)
+    distance = (
+        1.25 * np.linalg.norm(town_xy[host, None] - town_xy[:customers], axis=2) + 8 * (not in_town)
+    ).round(1)
 
     size = random.choice([0.6, 1.0, 1.5], sites)
     grain = 10.0 ** max(0, int(np.log10(ratio * demand.sum() / sites)) - 2)
@@ -136,7 +150,9 @@ def _on_towns(
     if family == "median":
         capacity, unit_cost = np.full(sites, demand.sum()), (0.05 * distance).round(2)
     elif distance.size > _ALL_LINKS:
-        unit_cost = np.where(distance.argsort(axis=0, kind="stable").argsort(axis=0) < _NEAREST, unit_cost, np.inf)
+        unit_cost = np.where(
+            distance.argsort(axis=0, kind="stable").argsort(axis=0) < _NEAREST, unit_cost, np.inf
+        )
     if family == "onestop":
         demand = np.minimum(demand, np.median(capacity) // 2 + 1)
     return Instance.from_arrays(

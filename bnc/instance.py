@@ -98,7 +98,11 @@ class Instance:
             "demand": demand,
             "modules": modules,
         }
-        links = {"link_site": site, "link_customer": customer, "unit_cost": matrix[site, customer]}
+        links: dict[str, Any] = {
+            "link_site": site,
+            "link_customer": customer,
+            "unit_cost": matrix[site, customer],
+        }
         instance = cls(**made | links | _known(fields), distance=distance)
         if (len(instance.site_ids), len(instance.customer_ids)) != matrix.shape:
             raise InputError(f"unit_cost has shape {matrix.shape}, which does not match the ids given")

@@ -38,7 +38,7 @@ class Stats(TypedDict):
     levels: str | None
     callback: str | None
     cores: dict[str, int]
-    """How often site-first ran each way to solve a core: `dp`, `patterns`, `cbc`, or `flow` without modules."""
+    """How many site sets were worked on in each way: `dp`, `patterns`, `cbc`, or `flow` without modules."""
     nodes: int
     columns: int | None
     rows: int | None

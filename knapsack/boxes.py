@@ -61,8 +61,8 @@ def branches(boxes: Boxes, customers: int, levels: int) -> Branches:
 
 @inner
 def _rule_out(b: Bases, level: int, at: int) -> None:
-    b.count[level] -= 1
-    last = b.count[level]
+    b.playing[level] -= 1
+    last = b.playing[level]
     b.order[at], b.order[last] = b.order[last], b.order[at]
     b.place[b.order[at]], b.place[b.order[last]] = at, last
 
@@ -71,7 +71,7 @@ def _rule_out(b: Bases, level: int, at: int) -> None:
 def _thin(m: Master, x: Boxes, b: Bases, t: Branches, level: int, room: float) -> None:
     """Rule out the boxes more than `room` above the bound, and retire the customers left with one column."""
     key, stamp, customers = b.key[level], t.nodes[0], len(x.box)
-    for c in b.order[: b.count[level]]:
+    for c in b.order[: b.playing[level]]:
         own = key[m.customer[c]]
         if b.value[c] - b.value[own] <= room:
             t.mark[x.box[c]] = stamp
@@ -80,12 +80,12 @@ def _thin(m: Master, x: Boxes, b: Bases, t: Branches, level: int, room: float) -
     for c in b.slot[level]:
         if c >= 0:
             t.mark[customers + m.customer[c]] = stamp
-    for at in range(b.count[level] - 1, -1, -1):
+    for at in range(b.playing[level] - 1, -1, -1):
         c = b.order[at]
         alone = t.mark[customers + m.customer[c]] != stamp and m.start[c + 1] - m.start[c] == 1
         if t.mark[x.box[c]] != stamp or (alone and c == key[m.customer[c]]):
             _rule_out(b, level, at)
-    b.work[0] += b.count[level]
+    b.work[0] += b.playing[level]
 
 
 @inner
@@ -102,7 +102,7 @@ def _mixture(m: Master, b: Bases, level: int, j: int, column: Ints, weight: Floa
     column[0], weight[0], count = b.key[level, j], 1.0, 1
     for r in range(len(b.weight)):
         c = b.slot[level, r]
-        if c >= 0 and m.customer[c] == j and b.weight[r] > _LEAST_WEIGHT and b.place[c] < b.count[level]:
+        if c >= 0 and m.customer[c] == j and b.weight[r] > _LEAST_WEIGHT and b.place[c] < b.playing[level]:
             column[count], weight[count], weight[0] = c, b.weight[r], weight[0] - b.weight[r]
             count += 1
     if weight[0] <= _LEAST_WEIGHT:
@@ -135,12 +135,12 @@ def _branch(m: Master, x: Boxes, b: Bases, level: int, j: int, link: int, limit:
     """Make the next level one side of a branch. The customer must have a basic column on that side."""
     descend(b, level)
     level += 1
-    for at in range(b.count[level] - 1, -1, -1):
+    for at in range(b.playing[level] - 1, -1, -1):
         if m.customer[b.order[at]] == j and (_on_link(m, x, b.order[at], link)[0] > limit) != side:
             _rule_out(b, level, at)
     for r in range(len(b.weight)):
         c = b.slot[level, r]
-        if c >= 0 and m.customer[c] == j and b.place[c] < b.count[level] <= b.place[b.key[level, j]]:
+        if c >= 0 and m.customer[c] == j and b.place[c] < b.playing[level] <= b.place[b.key[level, j]]:
             make_key(m, b, level, r)
 
 
@@ -195,7 +195,7 @@ def _choose(
 
 @kernel
 def explore(m: Master, x: Boxes, b: Bases, t: Branches, limit: float, effort: int, skip: bool) -> int:
-    """Search for solutions of at most `limit`, which may only fall between calls, until the work reaches `effort`.
+    """Seek solutions up to `limit`, which may only fall between calls, until the work reaches `effort`.
 
     After `SETTLED` the same node is looked at again, unless `skip` gives it up.
     """

@@ -22,7 +22,7 @@ class KernelCache(FunctionCache):
 
 
 def _ingredients(value: Any, seen: set[Callable[..., Any]]) -> Iterator[Any]:
-    """A compiled function's code and options, and those of all the functions, types and constants it names."""
+    """A compiled function's code and options, and those of the functions, types and constants it names."""
     if function := getattr(value, "py_func", None):
         if function not in seen:
             seen.add(function)

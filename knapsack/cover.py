@@ -25,11 +25,18 @@ class Space(NamedTuple):
 @helper
 def space() -> Space:
     shape = 2, 2 * _MOST_STATES
-    return Space(np.empty(shape, np.int64), np.empty(shape), np.empty(shape, np.int64), np.empty(_MOST_CHANGES, np.int64))
+    return Space(
+        np.empty(shape, np.int64),
+        np.empty(shape),
+        np.empty(shape, np.int64),
+        np.empty(_MOST_CHANGES, np.int64),
+    )
 
 
 @inner
-def cheapest_cover(value: Floats, capacity: Ints, candidates: Ints, need: int, chosen: Flags, s: Space) -> tuple[float, float]:
+def cheapest_cover(
+    value: Floats, capacity: Ints, candidates: Ints, need: int, chosen: Flags, s: Space
+) -> tuple[float, float]:
     """A lower bound on the least Σ value of candidates that cover `need`, and the LP's price of capacity.
 
     `chosen` gets the best set found. The bound is its value unless the search was cut short, and infinite if
@@ -60,7 +67,11 @@ def cheapest_cover(value: Floats, capacity: Ints, candidates: Ints, need: int, c
         if need * rate + cost - weight * rate >= best:
             continue
         refund = max(0.0, value[candidates[inside]] / capacity[candidates[inside]]) if inside >= 0 else 0.0
-        charge = value[candidates[outside]] / capacity[candidates[outside]] if outside < len(candidates) else np.inf
+        charge = (
+            value[candidates[outside]] / capacity[candidates[outside]]
+            if outside < len(candidates)
+            else np.inf
+        )
         # Merge the states with and without this change, from the greatest capacity down.
         same, other, kept, cheapest, bound = 0, 0, 0, np.inf, np.inf
         while same < count or other < count:
@@ -78,7 +89,11 @@ def cheapest_cover(value: Floats, capacity: Ints, candidates: Ints, need: int, c
             hope = paid - surplus * (refund if surplus >= 0 else charge)
             if hope < best:
                 kept -= kept > 0 and s.surplus[1 - side, kept - 1] == surplus
-                s.surplus[1 - side, kept], s.paid[1 - side, kept], s.changed[1 - side, kept] = surplus, paid, changed
+                s.surplus[1 - side, kept], s.paid[1 - side, kept], s.changed[1 - side, kept] = (
+                    surplus,
+                    paid,
+                    changed,
+                )
                 kept, bound = kept + 1, min(bound, hope)
         count, side, turn = kept, 1 - side, turn + 1
     for t in range(turn):

@@ -55,7 +55,7 @@ def helper(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """A helper without reference counts, which are dear to run and to compile. It makes and returns no array."""
+    """A helper without the dear reference counts. It may neither make nor return an array."""
     return cast(_Function, _njit(error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function))
 
 

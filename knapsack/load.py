@@ -61,7 +61,9 @@ def search(trellis: Trellis, loads: Loads, room: float, width: int, give_up: flo
                 return Search(None, np.inf, min(unexplored, values.min()))
             work = 0
         allowed = max(1, min(width, (_MOST_STATES - states) * 4 // (layers - v + 3)))
-        keys, values, came, dropped = _expand(trellis, loads, v, word, shift, bits, keys, values, room, allowed)
+        keys, values, came, dropped = _expand(
+            trellis, loads, v, word, shift, bits, keys, values, room, allowed
+        )
         unexplored, states = min(unexplored, dropped), states + len(values)
         if not len(values):
             return Search(None, np.inf, unexplored)

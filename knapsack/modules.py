@@ -2,7 +2,7 @@
 
 α(0) = 0,   α(q) = min over l of  price_l + α(max(0, q − capacity_l))
 
-That recursion fills a short table. Any other quantity is found by a search whose length does not grow with it.
+That recursion fills a short table. Any other quantity takes a search whose length does not grow with it.
 """
 
 from typing import NamedTuple

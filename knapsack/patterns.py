@@ -26,7 +26,7 @@ _EXHAUSTED, _TIRED = 0, -1
 
 
 class Pieces(NamedTuple):
-    """Customer j has links `link_start[j]..link_start[j + 1]`, and link k the pieces `start[k]..start[k + 1]`.
+    """Customer j has links `link_start[j]..link_start[j + 1]`, and link k pieces `start[k]..start[k + 1]`.
 
     They ascend, and hold positive flows only. A flow q from `low` to `high` costs base + slope × q.
     """
@@ -80,12 +80,17 @@ class Purse(NamedTuple):
 
 
 def cheapest_patterns(
-    p: Pieces, rate: Floats, charge: Floats, poll: Poll, ceiling: Floats | None = None, purse: Purse | None = None
+    p: Pieces,
+    rate: Floats,
+    charge: Floats,
+    poll: Poll,
+    ceiling: Floats | None = None,
+    purse: Purse | None = None,
 ) -> tuple[Floats, Corners]:
     """A lower bound for each customer, exact unless its search is long, and the best patterns found.
 
     A link costs `rate` more for each unit, and `charge` more if it is used; an infinite charge bars it. Only
-    patterns below `ceiling` are sought. With a `purse`, charges are raised in place to keep patterns up there.
+    patterns below `ceiling` are sought. With a `purse`, charges are raised in place to keep them there.
     """
     count, purse = len(p.demand), purse or Purse(np.zeros(len(rate), np.int64), np.zeros(1))
     least = np.full(count, np.inf) if ceiling is None else ceiling.copy()

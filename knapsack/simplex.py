@@ -1,4 +1,4 @@
-"""The LP in which each customer mixes given patterns within the sites' capacities, by the dual simplex method.
+"""The LP in which each customer mixes given patterns within the sites' capacities, by dual simplex.
 
 Each customer has a *key* column that takes whatever weight its other columns leave. So the basis has only one
 *slot* for each site, and its inverse is a small dense matrix.
@@ -36,7 +36,7 @@ class Master(NamedTuple):
 class Bases(NamedTuple):
     """A stack of bases, so that a search can go back. Keys are always among the columns in play.
 
-    At a level, the columns `order[:count[level]]` are in play. Any other is ruled out, or is its customer's
+    At a level, the columns `order[:playing[level]]` are in play. Any other is ruled out, or is its customer's
     last. A column that is ruled out may stay in a slot, with a weight of 0.
     """
 
@@ -48,7 +48,7 @@ class Bases(NamedTuple):
     """Capacity less the keys' loads."""
     paid: Floats
     """The keys' costs."""
-    count: Ints
+    playing: Ints
     order: Ints
     place: Ints
     """By column: where it stands in `order`."""
@@ -71,7 +71,7 @@ def bases(master: Master, price: Floats, levels: int) -> Bases:
         key=np.empty((levels, len(master.demand)), np.int64),
         spare=np.empty((levels, sites)),
         paid=np.empty(levels),
-        count=np.full(levels, columns),
+        playing=np.full(levels, columns),
         order=np.arange(columns),
         place=np.arange(columns),
         value=np.empty(columns),
@@ -117,7 +117,7 @@ def descend(b: Bases, level: int) -> None:
         b.spare[level + 1, r] = b.spare[level, r]
     for j in range(b.key.shape[1]):
         b.key[level + 1, j] = b.key[level, j]
-    b.paid[level + 1], b.count[level + 1] = b.paid[level], b.count[level]
+    b.paid[level + 1], b.playing[level + 1] = b.paid[level], b.playing[level]
     b.work[0] += (sites * sites + b.key.shape[1]) // 16
 
 
@@ -144,7 +144,7 @@ def make_key(m: Master, b: Bases, level: int, r: int) -> None:
 
 @inner
 def _leaving(m: Master, b: Bases, level: int) -> int:
-    """Weigh the slots, and put the worst one's direction in `ray`. Returns that slot, or −1 if all is well."""
+    """Weigh the slots, and put the worst one's direction in `ray`. Returns it, or −1 if all is well."""
     slot, inverse, sites = b.slot[level], b.inverse[level], len(b.ray)
     worst, chosen, sign, of_key = 1e-12, -1, 0.0, False
     for r in range(sites):
@@ -153,11 +153,11 @@ def _leaving(m: Master, b: Bases, level: int) -> int:
             term = inverse[r, i] * b.spare[level, i]
             weight, norm, size = weight + term, norm + inverse[r, i] ** 2, size + abs(term)
         b.weight[r] = weight = weight if abs(weight) > 1e-13 * size else 0.0
-        barred = slot[r] == IDLE or (slot[r] >= 0 and b.place[slot[r]] >= b.count[level])
+        barred = slot[r] == IDLE or (slot[r] >= 0 and b.place[slot[r]] >= b.playing[level])
         if (weight < 0 or barred) and weight * weight > worst * norm:
             worst, chosen, sign = weight * weight / norm, r, 1.0 if weight < 0 else -1.0
     for r in range(sites):
-        if slot[r] >= 0 and b.weight[r] > 0 and b.place[slot[r]] < b.count[level]:
+        if slot[r] >= 0 and b.weight[r] > 0 and b.place[slot[r]] < b.playing[level]:
             left, norm = 1.0, 0.0
             for other in range(sites):
                 if slot[other] >= 0 and m.customer[slot[other]] == m.customer[slot[r]]:
@@ -177,12 +177,12 @@ def _leaving(m: Master, b: Bases, level: int) -> int:
 def _entering(m: Master, b: Bases, level: int, leaving: int) -> tuple[float, int, int, float]:
     """The bound; and what first stops a move along `ray`: a column or a kind of slot, its site, the step."""
     price, key, ray, value, change = b.price[level], b.key[level], b.ray, b.value, b.change
-    playing, bound, steepest = b.order[: b.count[level]], b.paid[level], 0.0
+    playing, bound, steepest = b.order[: b.playing[level]], b.paid[level], 0.0
     for c in playing:
         total, slope = m.cost[c], 0.0
         for e in range(np.uint64(m.start[c]), np.uint64(m.start[c + 1])):
-            i = np.uint64(m.row[e])
-            total, slope = total + price[i] * m.load[e], slope + ray[i] * m.load[e]
+            row = np.uint64(m.row[e])
+            total, slope = total + price[row] * m.load[e], slope + ray[row] * m.load[e]
         value[np.uint64(c)], change[np.uint64(c)] = total, slope
     for i in range(len(price)):
         term, steepest = price[i] * b.spare[level, i], max(steepest, abs(ray[i]))
@@ -232,7 +232,7 @@ def _pivot(m: Master, b: Bases, level: int, r: int, entering: int, site: int) ->
 
 @kernel
 def solve(m: Master, b: Bases, level: int, enough: float, pivots: int) -> tuple[float, bool]:
-    """Pivot until the bound passes `enough`. Returns it, and whether the LP is solved; `value` goes with it."""
+    """Pivot until the bound passes `enough`. Returns it, and whether it is optimal; `value` goes with it."""
     while True:
         leaving = _leaving(m, b, level)
         bound, entering, site, step = _entering(m, b, level, leaving)

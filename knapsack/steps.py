@@ -3,7 +3,7 @@
 Where a range has too many, its two ends keep their steps, and the middle gets a few lines that lie below α.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,12 +27,13 @@ class Steps(NamedTuple):
 def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: Poll) -> Steps:
     """Each range of positive flows in ascending pieces: all exact if it has at most `most` steps.
 
-    Else it gets fewer than three times that many.
+    Else it gets about three times that many.
     """
-    parts, done = [], 0
+    parts: list[list[Any]] = []
+    done = 0
     room = min(_BATCH, int(np.minimum(high - low + 1, 3 * most).sum())) + 3 * most + 2
     while not parts or done < len(low):
-        out = Steps(*np.empty((3, room), np.int64), *np.empty((2, room)), np.empty(room, bool))
+        out = Steps._make(np.empty(room, kind) for kind in (np.int64,) * 3 + (float, float, bool))
         done, count = _walk(t, price_list, low, high, most, done, out)
         if poll(100 * count) and done < len(low):
             raise HaltedError

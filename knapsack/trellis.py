@@ -91,7 +91,9 @@ def _lay_out(
         elif least[row] > size[row] or (exact[row] and most[row] < size[row]):
             return False
         first[row + 1], at[row] = first[row + 1] + first[row] + 1, first[row]
-        low[at[row]] = high[at[row]] = -size[row] % modulus[row] if modulus[row] else max(0, size[row] - most[row])
+        low[at[row]] = high[at[row]] = (
+            -size[row] % modulus[row] if modulus[row] else max(0, size[row] - most[row])
+        )
     for v in range(len(ends)):
         for side in range(2):
             row, smallest, largest = ends[v, side], level[side, start[v]], level[side, start[v + 1] - 1]

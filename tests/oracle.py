@@ -130,9 +130,15 @@ def plans(instance, most=20_000):
             yield flows, cost
 
 
-def link_flows(problem, flows):
+def link_flows(translation, flows):
     """A site-by-customer matrix as the solver's flow on each of its links."""
-    return flows[problem.instance.link_site[problem.links], problem.instance.link_customer[problem.links]]
+    instance, links = translation.instance, translation.links
+    return flows[instance.link_site[links], instance.link_customer[links]]
+
+
+def never(_work):
+    """A poll that lets every search run to its end."""
+    return False
 
 
 def assert_solved(result, expected):

@@ -82,7 +82,7 @@ cuts_option = click.option(
 )
 formulation_options = _together(
     _choice("formulation", "The discretized model, or the compact one."),
-    _choice("levels", "How far q runs in (DM+)."),
+    _choice("levels", "(DM+) has a column for each unit up to the demand or the capacity, or for each step."),
 )
 callback_option = _choice(
     "callback", "Separate on the fly, on both of CBC's hooks, or add all rows up front."

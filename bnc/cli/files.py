@@ -41,9 +41,7 @@ def convert(paths: tuple[Path, ...], out: Path | None, **values: Any) -> None:
 @click.option("--sites", type=int, metavar="N", help="[10]")
 @click.option("--customers", type=int, metavar="N", help="[50]")
 @click.option("--modules", type=int, metavar="N", help="Module types, 0 to 3 [3].")
-@click.option(
-    "--ratio", type=float, help="Total capacity over total demand [by family]."
-)
+@click.option("--ratio", type=float, help="Total capacity over total demand [by family].")
 @click.option("--seed", type=int, metavar="N", help="[0]")
 @click.option(
     "--out", "-o", type=common.PATH, metavar="FILE", help="As for convert; without it, JSON on stdout."

@@ -74,14 +74,17 @@ def compare(
     time_limit = None if time_limit is None else float(Options(time_limit=time_limit).time_limit or 0)
     _positive("jobs", jobs)
     _positive("the number of seeds", len(seed_list))
-    _check_fit(named, chosen)
-    records, inputs = [], []
+    in_steps = _check_fit(named, chosen)
+    records: list[Record] = []
+    inputs = []
     for name, instance in named.items():
         digest = instance_digest(instance)
         for strategy in chosen:
             for seed in seed_list:
                 options = strategy.options | {"seed": int(Options(seed=seed).seed), "time_limit": time_limit}
-                key = job_key(digest, options)
+                # Where "auto" means "demand", the runs of either serve for both.
+                same = options["levels"] == "auto" and name not in in_steps
+                key = job_key(digest, options | {"levels": "demand"} if same else options)
                 records.append(
                     {"instance": name, "strategy": strategy.name, "seed": options["seed"], "key": key}
                 )
@@ -144,13 +147,21 @@ def _named(given: Iterable[Instance | PathLike] | Instance | PathLike) -> dict[s
     return named
 
 
-def _check_fit(instances: dict[str, Instance], strategies: list[Strategy]) -> None:
-    """Refuse now what every run would refuse. This also compiles the kernels once, for all the runs."""
-    from bnc.solver import methods
+def _check_fit(instances: dict[str, Instance], strategies: list[Strategy]) -> set[str]:
+    """Refuse now what every run would refuse, and name the instances on which (DM+) may go in steps.
 
+    This also compiles the kernels once, for all the runs.
+    """
+    from bnc.solver import methods
+    from bnc.solver.direct.selection import has_many_units
+
+    in_steps = set()
     for name, instance in instances.items():
         for strategy in strategies:
             try:
-                methods.prepare(instance, Options(**strategy.options))
+                problem = methods.prepare(instance, Options(**strategy.options)).problem
             except InputError as error:
                 raise InputError(f"strategy {strategy.name!r} on {name}: {error}") from None
+            if has_many_units(problem):
+                in_steps.add(name)
+    return in_steps

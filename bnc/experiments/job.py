@@ -104,7 +104,9 @@ def _reports(payload: bytes) -> Iterator[Record]:
     }
     if formulation := result.stats["formulation"]:
         for key, cuts in (("plain_lp_bound", "none"), ("lp_bound", pickle.loads(payload)[1]["cuts"])):
-            value = bnc.bound(instance, cuts, formulation=formulation, levels=options["levels"])
+            value = bnc.bound(
+                instance, cuts, formulation=formulation, levels=result.stats["levels"] or "auto"
+            )
             yield {key: float(value) if value < float("inf") else None}
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from math import expm1, log1p
+from math import expm1, inf, log1p
 from statistics import fmean
 from typing import Any
 
@@ -75,15 +75,19 @@ def rows_of(records: Sequence[Record]) -> list[Row]:
         for name in families:
             tally = stats.get("cuts", {}).get(name, {})
             row |= {f"cuts_{name}": tally.get("added"), f"seconds_{name}": tally.get("seconds")}
-        rows.append(row | {"error": record.get("error"), "key": record["key"]})
+        rows.append(row | {"error": record.get("error") or _handed_over(stats), "key": record["key"]})
     return rows
+
+
+def _handed_over(stats: Record) -> str | None:
+    return f"finished by {stats['finished_by']}" if stats.get("finished_by") else None
 
 
 def _least(records: Sequence[Record], key: str) -> dict[str, float]:
     least: dict[str, float] = {}
     for record in records:
         if (value := record.get(key)) is not None:
-            least[record["instance"]] = min(value, least.get(record["instance"], value))
+            least[record["instance"]] = min(float(value), least.get(record["instance"], inf))
     return least
 
 

@@ -16,9 +16,9 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection, check_families, select
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
-from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
+from bnc.solver.problem.translation import Translation
 from bnc.solver.reduction import reduce
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree

@@ -13,8 +13,8 @@ from bnc.solver.problem.network import FREE, OPEN, Ranges
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
-from bnc.solver.sites.node import Node
 from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.node import Node
 from bnc.solver.sites.search import neighbourhoods
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Ints
@@ -80,7 +80,7 @@ def _improve(tree: Tree, site_sets: list[Node]) -> None:
             break
         tree.leaves.advance(min(leaves, key=lambda leaf: leaf.bound))
         polish.catch_up(tree.root.sites, tree.site_price)
-    in_use = [] if run.flow is None else run.problem.open_sites(run.flow)
+    in_use = np.zeros(0, np.int64) if run.flow is None else run.problem.open_sites(run.flow)
     for node in site_sets:
         if node.leaf and (node.sites[in_use] != OPEN).any() and node.leaf.bound > run.cutoff:
             node.bound = inf

@@ -57,6 +57,23 @@ def test_default_options_on_the_modular_instances(shared, optima):
         assert (result.status, result.objective) == ("optimal", optima[name]), name
 
 
+def test_the_small_field_networks(shared):
+    for row in rows(shared / "field" / "reference.csv"):
+        if row["instance"].endswith(("x40", "x100")) and not row["instance"].startswith("standing"):
+            result = bnc.solve(bnc.read(shared / "field" / f"{row['instance']}.json"))
+            assert result.status == "optimal"
+            assert float(row["best_bound"]) - 1e-3 <= result.objective <= float(row["best_plan"]) + 1e-3, row
+
+
+def test_p_medians(shared):
+    for row in rows(shared / "pmed" / "optima.csv"):
+        instance = bnc.read(
+            shared / "pmed" / row["file"], "holmberg", max_sites=int(row["options"].split()[-1])
+        )
+        result = bnc.solve(instance)
+        assert (result.status, result.objective) == ("optimal", float(row["best_known"]))
+
+
 def test_or_library(shared):
     for row in rows(shared / "orlib" / "optima.csv"):
         instance = bnc.read(

@@ -83,9 +83,35 @@ def test_bad_options_are_refused(tiny, options, message):
 
 
 @pytest.mark.parametrize("options", SLOW_WAYS)
-@pytest.mark.parametrize("seconds", [0, 1])
-def test_a_time_limit_gives_a_plan_and_a_bound(hard, options, seconds):
-    assert_stopped(bnc.solve(hard, time_limit=seconds, **options), "time_limit")
+def test_a_time_limit_gives_a_plan_and_a_bound(hard, options):
+    assert_stopped(bnc.solve(hard, time_limit=1, **options), "time_limit")
+
+
+@pytest.mark.parametrize("options", SLOW_WAYS)
+def test_an_evident_plan_comes_even_with_no_time(hard, options):
+    result = bnc.solve(hard, time_limit=0, **options)
+    assert (result.status, result.stop) == ("feasible", "time_limit")
+    assert 0 <= result.bound < result.objective
+
+
+@pytest.mark.parametrize("options", [{}, {"cuts": "paper"}])
+@pytest.mark.parametrize("family", ["kilos", "yearly", "onestop", "towns"])
+def test_a_stop_at_any_moment_leaves_a_true_bound(family, options, monkeypatch):
+    from bnc.solver.problem.run import Run
+
+    instance, should_stop, left = bnc.generate(family, 6, 14, seed=1), Run.should_stop, [0]
+    best = bnc.solve(instance).objective
+
+    def counting(run, work=0.0):
+        left[0] -= 1
+        run.interrupted |= left[0] < 0
+        return should_stop(run, work)
+
+    monkeypatch.setattr(Run, "should_stop", counting)
+    for left[0] in range(0, 400, 7):
+        result = bnc.solve(instance, **options)
+        assert result.bound <= best * (1 + 1e-9)
+        assert result.objective >= best * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("options", [*SLOW_WAYS, {"workers": 2}])
@@ -142,9 +168,38 @@ def test_workers_reach_the_same_optimum(monkeypatch):
 
 def test_a_model_too_large_is_refused_before_it_is_built():
     instance = bnc.generate("bulk", 100, 1000)
-    with pytest.raises(bnc.ModelTooLargeError, match=r"2\d\d,\d{3},\d{3} columns.*GB.*--formulation m"):
-        bnc.solve(instance, formulation="dm+", reduce=False)
-    assert bnc.solve(instance, "paper", reduce=False, time_limit=0).stats["formulation"] == "m"
+    with pytest.raises(bnc.ModelTooLargeError, match=r"2\d\d,\d{3},\d{3} columns.*GB.*--levels steps"):
+        bnc.solve(instance, formulation="dm+", levels="demand", reduce=False)
+
+
+def test_large_demands_go_in_steps_unless_units_were_promised():
+    class Own:
+        def separate(self, model, point):
+            assert model.stepped is None
+
+    instance = bnc.generate("lines", 3, 5, seed=1)
+    best = bnc.solve(instance).objective
+    for options, levels in [
+        ({}, "steps"),
+        ({"levels": "demand"}, "demand"),
+        ({"cuts": ["22", Own()]}, "demand"),
+    ]:
+        result = bnc.solve(instance, **{"cuts": "21,22,25"} | options)
+        assert (result.stats["formulation"], result.stats["levels"], result.objective) == (
+            "dm+",
+            levels,
+            best,
+        )
+    assert bnc.bound(instance, "25", formulation="dm+").stats["levels"] == "demand"
+    with pytest.raises(bnc.InputError, match="your own separator"):
+        bnc.solve(instance, [Own()], levels="steps")
+
+
+def test_the_papers_families_add_cuts_in_steps():
+    instance = bnc.generate("kilos", 4, 10, seed=1)
+    result = bnc.solve(instance, "21,22,25", reduce=False, debug_plan=(best := bnc.solve(instance)).plan)
+    assert (result.stats["levels"], result.objective) == ("steps", best.objective)
+    assert all(tally["added"] for tally in result.stats["cuts"].values())
 
 
 def test_the_library_is_silent(tiny, capfd):
@@ -154,6 +209,6 @@ def test_the_library_is_silent(tiny, capfd):
 
 
 def test_a_plan_that_fails_the_checker_is_never_returned(tiny, monkeypatch):
-    monkeypatch.setattr("bnc.solver.problem.problem.Problem.plan", lambda *_: bnc.Plan(["s1"], []))
+    monkeypatch.setattr("bnc.solver.problem.translation.Translation.plan", lambda *_: bnc.Plan(["s1"], []))
     with pytest.raises(RuntimeError, match="fails the check"):
         bnc.solve(tiny)

@@ -3,13 +3,17 @@ import itertools
 import numpy as np
 import pytest
 
-from knapsack.load import search
+from knapsack.load import Loads, search
 from knapsack.order import customer_order
-from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out
+from knapsack.trellis import POSSIBLE, Rows, Trellis, balance, evaluate, lay_out
+from tests.oracle import never
 
 
 def random_trellis(seed):
-    """Three sites and three customers with arbitrary shares, and the cost of every solution."""
+    """Three sites and three customers with arbitrary shares, and the cost of every solution.
+
+    By seed, rows are plain, have a modulus, or count a site's load in grains.
+    """
     random = np.random.default_rng(seed)
     size = np.concatenate([random.integers(2, 9, 3), random.integers(1, 5, 3)])
     ends = random.permutation([(i, 3 + j) for i in range(3) for j in range(3)])[:8]
@@ -18,15 +22,24 @@ def random_trellis(seed):
     share = random.integers(-5, 20, (2, len(level))).astype(float)
     choices = np.array(list(itertools.product(*map(range, start, start[1:]))))
     loads = level[choices] @ (ends[:, :, None] == np.arange(6)).any(axis=1)
-    choices = choices[np.where(exact, loads == size, loads <= size).all(axis=1)]
-    _, stage, first, low, offset = lay_out(size, exact, ends, start, level)
-    trellis = Trellis(exact, ends, start, level, share, stage, first, low, offset, *np.empty((2, offset[-1])))
-    return trellis, {tuple(choice): share[:, choice].sum() for choice in choices}
+    modulus, idle = np.full(6, 3 * (seed % 3 == 1)), random.integers(0, 4, 6) * ~exact * float(seed % 3 == 1)
+    lacking = (size - loads) % 3 if modulus.any() else size - loads
+    fits = np.where(exact, lacking == 0, lacking >= 0).all(axis=1)
+    rows, level, grain = Rows(size, exact, modulus, idle), np.tile(level, (2, 1)), ~exact * (seed % 3 // 2)
+    coarse = level >> np.array([[grain[0]], [0]])
+    true, layout = (
+        lay_out(rows, ends, start, level),
+        lay_out(rows._replace(size=size >> grain), ends, start, coarse),
+    )
+    trellis = Trellis(*rows[1:], ends, start, coarse, share, *layout, *np.empty((2, layout.offset[-1])))
+    costs = share.sum(axis=0)[choices].sum(axis=1) + lacking @ idle
+    solutions = dict(zip(map(tuple, choices[fits]), costs[fits], strict=True))
+    return trellis, Loads(size, grain, level, true.low, true.offset), solutions
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_bounds_hold_and_the_search_is_exact_before_and_after_balancing(seed):
-    trellis, solutions = random_trellis(seed)
+    trellis, loads, solutions = random_trellis(seed)
     best, totals = min(solutions.values(), default=np.inf), trellis.share.sum(axis=0)
     for _ in range(2):
         bound, excess = evaluate(trellis)
@@ -34,19 +47,20 @@ def test_bounds_hold_and_the_search_is_exact_before_and_after_balancing(seed):
         if bound > POSSIBLE:
             return
         for width in (1, 3, 10_000):
-            entries, unexplored = search(trellis, 1e6, width, -np.inf, lambda: False)
+            entries, excess, unexplored = search(trellis, loads, 1e6, width, -np.inf, never)
             found = np.inf if entries is None else solutions[tuple(entries)]
+            assert bound + excess == pytest.approx(found)
             assert min(found, bound + unexplored) <= best + 1e-9
         assert (found, unexplored) == (best, np.inf)
         if solutions:
-            assert search(trellis, best - bound - 0.5, 10_000, -np.inf, lambda: False).entries is None
+            assert search(trellis, loads, best - bound - 0.5, 10_000, -np.inf, never).entries is None
         balance(trellis, np.geomspace(2, 0.05, 30), 1.3)
         assert trellis.share.sum(axis=0) == pytest.approx(totals)
 
 
 def test_balancing_closes_most_of_the_gap():
     before = after = 0
-    for trellis, solutions in map(random_trellis, range(20)):
+    for trellis, _, solutions in map(random_trellis, range(0, 60, 3)):
         if solutions:
             before += min(solutions.values()) - evaluate(trellis)[0]
             balance(trellis, np.geomspace(2, 0.05, 60), 1.3)

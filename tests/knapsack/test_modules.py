@@ -1,45 +1,56 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from knapsack.modules import cheapest_shipping, cover_cost, cover_costs, cover_counts
-from tests.oracle import cheapest_cover, costs
+from knapsack.modules import cover_costs, cover_counts, tariff
+from knapsack.steps import steps
+from tests.oracle import cheapest_cover, costs, never
 
 modules = st.lists(st.tuples(st.integers(1, 9), costs), min_size=1, max_size=3)
+equal_rates = st.lists(st.integers(1, 9).map(lambda size: (size, 1.1 * size)), min_size=2, max_size=3)
+types = st.one_of(modules, equal_rates).map(lambda pairs: tuple(zip(*pairs, strict=True)))
 
 
-@given(modules, st.sampled_from([0, 20]))
-def test_alpha_is_optimal_and_mu_attains_it_inside_and_past_the_table(types, top):
-    sizes, prices = zip(*types, strict=True)
-    arrays = np.array(sizes), np.array([prices], float)
-    alpha = cover_costs(*arrays, top)
-    counts = cover_counts(*arrays, alpha, np.zeros(21, int), np.arange(21))
-    for q in range(21):
-        expected = pytest.approx(cheapest_cover(sizes, prices, q))
-        assert cover_cost(*arrays, alpha, 0, q) == expected
-        assert counts[q] @ prices == expected
-        assert counts[q] @ sizes >= q
+def priced(sizes, prices, top):
+    return tariff(np.array(sizes), np.array([prices], float), top)
+
+
+@given(types, st.sampled_from([0, 20]))
+def test_alpha_is_optimal_and_mu_attains_it_inside_and_past_the_table(kinds, top):
+    (sizes, prices), quantities = kinds, (np.zeros(21, int), np.arange(21))
+    alpha, counts = (kernel(priced(*kinds, top), *quantities) for kernel in (cover_costs, cover_counts))
+    expected = pytest.approx([cheapest_cover(sizes, prices, q) for q in range(21)])
+    assert alpha == expected
+    assert counts @ prices == expected
+    assert (counts @ sizes >= np.arange(21)).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_agrees_with_the_table_on_many_types(seed):
+    random = np.random.default_rng(seed)
+    sizes = random.integers(1, 90, 7)
+    prices = sizes * (1 + random.random(7) * (seed % 2) / 20)
+    table, search = (
+        cover_costs(priced(sizes, prices, top), np.zeros(1000, int), np.arange(1000)) for top in (1000, 0)
+    )
+    assert search == pytest.approx(table)
 
 
 def test_a_huge_quantity_needs_no_table():
-    sizes, prices = np.array([4, 6, 10]), np.array([[4.0, 6.0, 10.0]])
-    assert cover_cost(sizes, prices, np.zeros((1, 1)), 0, 10**11 + 1) == 10**11 + 2
+    own = priced([4, 6, 10], [4, 6, 10], 0)
+    assert cover_costs(own, np.array([0]), np.array([10**11 + 1])) == [10**11 + 2]
 
 
-@given(modules, st.lists(st.tuples(costs, costs), min_size=1, max_size=3))
-def test_cheapest_shipping_is_the_best_split(types, links):
-    sizes = tuple(size for size, _ in types)
-    prices = [tuple(price + extra * size for size, price in types) for extra, _ in links]
-    least = cheapest_shipping(
-        np.array(sizes), np.array(prices, float), np.array([rate for _, rate in links], float), 8
-    )
-    for demand in range(9):
-        splits = (flows for flows in itertools.product(range(9), repeat=len(links)) if sum(flows) == demand)
-        best = min(
-            sum(cheapest_cover(sizes, prices[k], q) + links[k][1] * q for k, q in enumerate(flows))
-            for flows in splits
-        )
-        assert least[demand] == pytest.approx(best)
+@given(
+    types, st.sampled_from([0, 10]), st.integers(1, 30), st.integers(0, 30), st.sampled_from([1, 2, 3, 40])
+)
+def test_steps_cover_a_range_and_never_lie_above_alpha(kinds, top, low, width, most):
+    own = steps(priced(*kinds, top), np.array([0]), np.array([low]), np.array([low + width]), most, never)
+    assert [*own.low, low + width + 1] == [low, *own.high + 1]
+    assert len(own.low) <= 3 * most + 1
+    assert own.exact.all() or most < 40
+    for first, last, base, slope, exact in zip(*own[1:], strict=True):
+        for q in range(first, last + 1):
+            slack = cheapest_cover(*kinds, q) - base - slope * q
+            assert -1e-9 <= slack <= (1e-9 if exact else np.inf)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bnc
-from bnc.solver.direct.formulation import compact, discretized
-from bnc.solver.problem.problem import Problem
+from bnc.solver.direct.formulation import compact, discretized, in_steps
 from bnc.solver.problem.scope import Scope
+from bnc.solver.problem.translation import Translation
 from separators.catalog import FAMILIES
 from separators.module import ModuleRounding
 from tests import oracle
@@ -18,11 +18,20 @@ BUILDERS = {
     "dm+": discretized,
     "dm+ to capacity": lambda problem, scope: discretized(problem, scope, "capacity"),
     "m": compact,
+    "steps": in_steps,
+    "counts": lambda problem, scope: in_counts(problem, scope),
 }
 
 
+def in_counts(problem, scope):
+    """(DM+) in steps, with every link as if it had very many."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bnc.solver.direct.formulation.most_steps", lambda _: 1)
+        return in_steps(problem, scope)
+
+
 def build(instance, name, site_price=None):
-    problem = Problem(instance, divide=False)
+    problem = Translation(instance, divide=False).problem
     scope = Scope.whole(problem)
     if site_price is not None:
         scope.site_price[:] = site_price[: len(scope.site_price)]
@@ -33,12 +42,12 @@ def build(instance, name, site_price=None):
 @given(oracle.instances(modular=True, most_demand=5), st.lists(oracle.costs, min_size=4, max_size=4))
 def test_no_cut_of_any_family_removes_a_feasible_plan(name, instance, site_price):
     built = build(instance, name, site_price)
-    problem, model = built.problem, built.model
+    translation, problem, model = Translation(instance, divide=False), built.problem, built.model
     rows = [
         family().members(model) for family in FAMILIES.values() if model.formulation in family.formulations
     ]
     for flows, cost in oracle.plans(instance, 600):
-        flow = oracle.link_flows(problem, flows)
+        flow = oracle.link_flows(translation, flows)
         point = built.point(flow, problem.open_sites(flow))
         assert point @ model.cost / problem.scale == pytest.approx(cost)
         for each in (built.program.rows, *rows):
@@ -92,6 +101,29 @@ def test_25_with_floors_would_cut_off_a_plan_and_with_ceilings_does_not():
     rows = ModuleRounding().members(built.model)
     assert [(cut.coefficients.tolist(), cut.rhs) for cut in rows] == [([-2], -3), ([-1], -2)]
     assert (rows.activity(two_modules) <= rows.upper).all()
+
+
+@pytest.mark.parametrize("family", ["floor", "ceil"])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_large_demand_misses_no_violated_divisor(family, seed):
+    random = np.random.default_rng(seed)
+    demand, sign = int(random.integers(1001, 30_000)), 1 if family == "floor" else -1
+    modules = [(size, size**0.7) for size in random.integers(demand // 6, demand, 2)]
+    model = build(bnc.Instance.from_arrays([demand] * 2, 0, [demand], [[1], [2]], modules), "steps").model
+    amounts, p = sign * (model.flow if sign > 0 else model.stepped.most), np.arange(2, demand + 1)
+    for _ in range(20):
+        point = random.random(len(amounts)) * (random.random(len(amounts)) < 0.3) * (amounts != 0)
+        point *= demand / max(1, abs(amounts @ point)) * (1 - 0.1 * sign * random.random())
+        violated = (amounts // p[:, None] @ point - sign * demand // p).max() > 1e-6
+        assert bool(len(FAMILIES[family]().violated(model, point, 1e-6, 1))) == violated
+
+
+@given(oracle.instances(modular=True, most_demand=12))
+def test_steps_have_the_plain_lp_bound_of_units(instance):
+    by_unit, steps = (
+        bnc.bound(instance, "none", formulation="dm+", levels=each) for each in ("demand", "steps")
+    )
+    assert steps == pytest.approx(by_unit, abs=1e-6)
 
 
 @pytest.mark.parametrize("formulation", ["dm+", "m"])

@@ -3,8 +3,8 @@ import pytest
 
 import bnc
 from bnc.solver.direct.formulation import compact
-from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
+from bnc.solver.problem.translation import Translation
 from separators import Cut
 from separators.gate import Gate, MalformedCutError
 from separators.site_count import SiteCount
@@ -20,7 +20,7 @@ class Fixed:
 
 @pytest.fixture
 def model(tiny):
-    problem = Problem(tiny)
+    problem = Translation(tiny).problem
     return compact(problem, Scope.whole(problem)).model
 
 

@@ -1,6 +1,6 @@
 """A leaf by the load DP, on cores with a level for each unit of flow, or for each residue.
 
-`_search` and the calls of `conclude` make the proof. Targets, widths and orders only decide how soon it comes.
+`_search` and the calls of `conclude` make the proof. Targets, widths and orders only set its pace.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _FIRST_EFFORT = 1e7
 _REPRICINGS = 3
 
 _AFTER_REFUTATION, _AFTER_NARROW, _AFTER_WIDE, _BEFORE_LONG = 0.7, 0.6, 0.3, 0.8
-"""A target's room: as a share of the gain so far; of the load DP's last gain; and a cut before a long search."""
+"""A target's room: a share of the gain so far; of the load DP's last gain; and a cut before a long search."""
 _FIRST_ROOM, _LEAST_ROOM, _LEAST_GROWTH = 0.01, 0.1, 0.05
 """Two shares of a typical load's price, and one of the gain so far."""
 
@@ -77,7 +77,9 @@ class ByLoads:
         run, core = shop.run, self._core
         if core is None or leaf.bound > self._target:
             target = self._next_target(run, leaf)
-            if core := (contents := self._contents(shop, leaf, target)) and Core(*contents, target, run.should_stop, self._allowed):
+            if core := (contents := self._contents(shop, leaf, target)) and Core(
+                *contents, target, run.should_stop, self._allowed
+            ):
                 core.tighten(_HEAT, _SWEEPS)
             self._target = target
             if not core or core.empty:
@@ -100,7 +102,9 @@ class ByLoads:
             self.exhausted = self.width >= _WIDEST
             self.width *= _WIDENING
 
-    def _search(self, run: Run, leaf: Leaf, core: Core, width: int, dearest: float, give_up: float = -inf) -> float:
+    def _search(
+        self, run: Run, leaf: Leaf, core: Core, width: int, dearest: float, give_up: float = -inf
+    ) -> float:
         flow, cost, bound = core.search(width, dearest, give_up)
         if flow is not None:
             self._found(run, leaf, flow, cost)
@@ -109,12 +113,17 @@ class ByLoads:
     def _next_target(self, run: Run, leaf: Leaf) -> float:
         """Bold while cores are refuted by their bound, and careful once they need the load DP."""
         network, step, cutoff = run.problem.network, run.problem.step, self._cutoff(run)
-        gained, load = max(0.0, leaf.bound - leaf.base), network.single_source * network.demand.mean() / _FEW_UNITS
+        gained, load = (
+            max(0.0, leaf.bound - leaf.base),
+            network.single_source * network.demand.mean() / _FEW_UNITS,
+        )
         price = max(1.0, load) * float(leaf.site_price[leaf.sites == OPEN].mean())
         typical = max(price, 1e-6 * abs(leaf.base or cutoff), step)
         if self._core:
             growth = _AFTER_WIDE if self.width > NARROW else _AFTER_NARROW
-            room = max(growth * (leaf.bound - self._core.bound), step, _LEAST_GROWTH * gained, _LEAST_ROOM * typical)
+            room = max(
+                growth * (leaf.bound - self._core.bound), step, _LEAST_GROWTH * gained, _LEAST_ROOM * typical
+            )
         elif self._target > -inf:
             room = max(_AFTER_REFUTATION * gained, typical)
         else:
@@ -160,7 +169,12 @@ class ByResidues(ByLoads):
             super().advance(shop, leaf)
         if leaf.bound > self._cutoff(shop.run):
             tried, better, self._tries = self._price, self._better_price, self._tries + 1
-            if tried is None or better is None or np.allclose(tried, better, 1e-9, 0) or self._tries > _REPRICINGS:
+            if (
+                tried is None
+                or better is None
+                or np.allclose(tried, better, 1e-9, 0)
+                or self._tries > _REPRICINGS
+            ):
                 self.exhausted = True
             else:
                 self._price, self._optimum, self._core = tried + (better - tried) / self._tries, inf, None

@@ -57,7 +57,7 @@ class Choices(NamedTuple):
 
     def take(self, variables: Ints, counts: Ints, entries: Ints) -> Choices:
         by_entry = (column.take(entries, axis=-1) for column in self[3:])
-        return Choices(self.link[variables], self.ends[variables], starts(counts), *by_entry)
+        return Choices._make([self.link[variables], self.ends[variables], starts(counts), *by_entry])
 
     def arranged(self, order: Ints) -> Choices:
         counts = np.diff(self.start)[order]
@@ -66,7 +66,7 @@ class Choices(NamedTuple):
 
 
 class Decided(NamedTuple):
-    """The flows of the links that have no choice, what they and the sites cost, and the rows that they leave."""
+    """The flows of the links that have no choice, their cost with the sites', and the rows left."""
 
     flow: Ints
     cost: float
@@ -76,7 +76,9 @@ class Decided(NamedTuple):
 class Core:
     """`bound` holds for the site set's plans that cost at most `target`."""
 
-    def __init__(self, decided: Decided, choices: Choices, target: float, poll: Poll, allowed: float = inf) -> None:
+    def __init__(
+        self, decided: Decided, choices: Choices, target: float, poll: Poll, allowed: float = inf
+    ) -> None:
         """Raises `CoreTooLargeError` if a pass over its tables would take more effort than is `allowed`."""
         self.decided, self.choices, self.target, self._poll = decided, choices, target, poll
         self.bound = self._floor = -inf
@@ -142,7 +144,7 @@ class Core:
         return self._arranged(np.lexsort((customer, np.where(seen[customer], middle[customer], guess))))
 
     def search(self, width: int, dearest: float, give_up: float = -inf) -> tuple[Ints | None, float, float]:
-        """The load DP's best flows up to the cost `dearest`, their cost, and a bound on the plans that it missed.
+        """The load DP's best flows up to the cost `dearest`, their cost, and a bound on what it missed.
 
         `dearest` is at least the target. The DP ends early once that bound is sure to be below `give_up`.
         """
@@ -152,7 +154,9 @@ class Core:
         if len(self.choices.link):
             trellis, loads = self._trellis(self.choices.share, _GRAINS)
             self._evaluate(trellis)
-            found = load.search(trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll)
+            found = load.search(
+                trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll
+            )
         flow = None
         if found.entries is not None:
             flow = self.decided.flow.copy()
@@ -191,8 +195,10 @@ class Core:
         most = np.bincount(c.ends[:, 0], c.level[0, c.start[1:] - 1], len(rows.size)) * (rows.modulus == 0)
         grains = min(grains, max(64, _MOST_CELLS // (1 + len(c.link))))
         grain, level = np.frexp(np.clip(rows.size, 0, most) // grains)[1].astype(np.int64), c.level
-        if grain.any():
-            level = c.level >> np.ascontiguousarray(grain[c.ends[owners(c.start)].T])
+        if most.max() >= grains:
+            row = np.ascontiguousarray(c.ends[owners(c.start)].T)
+            # A level that does not fit needs no table that reaches it.
+            level = np.minimum(c.level >> grain[row], (rows.size >> grain)[row] + 1)
             layout = lay_out(rows._replace(size=rows.size >> grain), c.ends, c.start, level)
         assert layout, "what fits also fits when it is rounded down"
         cells, work = layout.offset[-1], self._work(layout)

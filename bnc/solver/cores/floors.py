@@ -20,10 +20,17 @@ class Floors:
         self._full_rate = full_rates(network)
         self._kept: Part | None = None
 
-    def least(self, sites: Ints, price: Floats, charge: Floats, means: Floats | None = None, floor: Floats | None = None) -> Floats:
+    def least(
+        self,
+        sites: Ints,
+        price: Floats,
+        charge: Floats,
+        means: Floats | None = None,
+        floor: Floats | None = None,
+    ) -> Floats:
         """By customer, a bound on its patterns where a link costs h + π q, and `charge` if it is used.
 
-        Against a split that would undercut `floor`, a site raises its charge as far as its `means` go. What it
+        Against a split that undercuts `floor`, a site raises its charge as far as its `means` go. What it
         adds to its charges comes off its `means`.
         """
         network, contends = self._network, np.zeros(len(charge), bool)
@@ -41,13 +48,17 @@ class Floors:
         network, free = self._network, np.full(len(self._network.capacity), FREE)
         if len(contends) > _MOST_LINKS_KEPT:
             link = np.flatnonzero(contends)
-            return Part(network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll)
+            return Part(
+                network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll
+            )
         self._kept = self._kept or Part(network, free, all_flows(network, free), _STEPS, self._poll)
         return self._kept
 
 
 @kernel
-def _contenders(network: Network, rate: Floats, full_rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags) -> Floats:
+def _contenders(
+    network: Network, rate: Floats, full_rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags
+) -> Floats:
     """Each customer's least cost over one link. Where a split may beat that, `out` gets the links to try.
 
     The cheapest link without a charge or a limit can take over from any on which no module is cheaper,
@@ -67,7 +78,10 @@ def _contenders(network: Network, rate: Floats, full_rate: Floats, sites: Ints, 
                 whole[j] = min(whole[j], cost)
                 if cost < least and not charge[k]:
                     best, least = k, cost
-        slope, saving = network.unit_cost[best] + price[network.site[best]], whole[j] - lowest * demand * (1 - 1e-14)
+        slope, saving = (
+            network.unit_cost[best] + price[network.site[best]],
+            whole[j] - lowest * demand * (1 - 1e-14),
+        )
         for k in range(first, last):
             if sites[network.site[k]] == CLOSED:
                 continue

@@ -32,7 +32,9 @@ class Leaves:
         self._run, self._router, self.shop = run, router, Workshop(run)
         self._floors = floors
         self._known: dict[bytes, Leaf] = {}
-        self._order: list[type[Way]] = [ByLoads, ByPatterns][:: 1 if has_few_units(run.problem.network) else -1]
+        self._order: list[type[Way]] = [ByPatterns, ByLoads]
+        if has_few_units(run.problem.network):
+            self._order.reverse()
         if has_many_modules(run.problem.network):
             self._order.insert(0, ByResidues)
         self._favourite = self._order[0]

@@ -1,4 +1,4 @@
-"""The pattern LP of a part, in which customers may mix patterns, and the branch and bound that rests on it."""
+"""The pattern LP of a part, in which customers may mix patterns, and the branch and bound on it."""
 
 from __future__ import annotations
 
@@ -105,7 +105,7 @@ def _weights(master: simplex.Master, b: simplex.Bases) -> Floats:
 
 
 class BoxSearch:
-    """Branch and bound over a part's boxes with an excess up to `room`, and at most `most` corners a customer.
+    """A search of a part's boxes with an excess up to `room`, and at most `most` corners a customer.
 
     Once it is `finished`, every plan of the part that it has not offered costs more than its latest limit, or
     at least `missed`.

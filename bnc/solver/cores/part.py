@@ -87,7 +87,7 @@ class Part:
         return Pricing(price, bound, least, best)
 
     def narrowed(self, pricing: Pricing, target: float, charge: Floats | None = None) -> Ranges:
-        """Ranges that hold the plans up to `target`: a flow needs the rest of its demand at a low enough rate."""
+        """Ranges that hold the plans up to `target`: a flow needs the rest of its demand to be cheap."""
         p, owner = self.pieces, self.owner
         if not len(owner) or pricing.bound > target:
             return self._settled
@@ -108,18 +108,20 @@ class Part:
         low, top = self.low.copy(), np.maximum(top, self.low)
         # A site's idle capacity costs π a unit. Whether an undecided site has any is not known.
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            idle = np.nan_to_num((target - pricing.bound + 100 * ROUNDING * abs(target)) / pricing.price, nan=inf)
+            idle = np.nan_to_num(
+                (target - pricing.bound + 100 * ROUNDING * abs(target)) / pricing.price, nan=inf
+            )
         idle = np.where(self._open, np.clip(idle + 1, 0, self.capacity), self.capacity).astype(np.int64)
         ends = np.column_stack([self.site, len(idle) + self.customer])
-        propagate(ends, np.append(self.capacity - idle, p.demand), np.append(self.capacity, p.demand), low, top)
-        both = Ranges(
-            *map(np.concatenate, zip(self._settled, (self.link, low, top), strict=True))
+        propagate(
+            ends, np.append(self.capacity - idle, p.demand), np.append(self.capacity, p.demand), low, top
         )
+        both = Ranges(*map(np.concatenate, zip(self._settled, (self.link, low, top), strict=True)))
         both = both.where(both.high > 0)
         return both.where(np.argsort(both.link, kind="stable"))
 
     def corners(self, pricing: Pricing, room: float, most: int, poll: Poll) -> tuple[Corners, Floats]:
-        """Those of the boxes with an excess up to `room`; and by customer, the excess up to which all are there."""
+        """Of the boxes with an excess up to `room`; and by customer, the excess up to which all are there."""
         return near_corners(self.pieces, pricing.price[self.site], pricing.least, room, most, poll)
 
     def flows(self, piece: Ints, poll: Poll) -> Ints | None:

@@ -35,7 +35,12 @@ class Priced:
     """
 
     def __init__(
-        self, network: Network, sites: Ints, ranges: Ranges, site_price: Floats, link_price: Floats | None = None
+        self,
+        network: Network,
+        sites: Ints,
+        ranges: Ranges,
+        site_price: Floats,
+        link_price: Floats | None = None,
     ) -> None:
         self.network, self.sites, self.site_price = network, sites, site_price
         link_price = np.zeros(len(network.site)) if link_price is None else link_price
@@ -49,7 +54,9 @@ class Priced:
         charge = site_price[network.site[link]] * level + link_price[link] * (self.least[link] == 0)
         best, self._excess = level_excess(self._levels(slice(None))._replace(cost=self._cost + charge))
         value = site_values(network, site_price, link_price) + site_price * (network.capacity - self.capacity)
-        self.bound = self.paid + float(best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum())
+        self.bound = self.paid + float(
+            best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()
+        )
         if min(self.demand.min(), self.capacity.min()) < 0:
             self.bound = inf
 
@@ -57,10 +64,17 @@ class Priced:
         """The levels that a plan costing at most `target` can use, if there may be any such plan."""
         if self.bound > target:
             return None
-        network, sites, levels = self.network, len(self.sites), self._levels(self._excess <= target - self.bound)
+        network, sites, levels = (
+            self.network,
+            len(self.sites),
+            self._levels(self._excess <= target - self.bound),
+        )
         counts = np.diff(levels.level_start)
         link = np.flatnonzero(counts)
-        start, charge = starts(counts[link] + 1), self.site_price[network.site[owners(levels.level_start)]] * levels.quantity
+        start, charge = (
+            starts(counts[link] + 1),
+            self.site_price[network.site[owners(levels.level_start)]] * levels.quantity,
+        )
         level, share = np.zeros((2, start[-1]), np.int64), np.zeros((2, start[-1]))
         positive = np.ones(start[-1], bool)
         positive[start[:-1]] = False
@@ -71,7 +85,10 @@ class Priced:
         size = np.append(self.capacity, np.minimum(self.demand, most))
         rows = Rows(size, np.arange(len(size)) >= sites, np.zeros_like(size), np.zeros(len(size)))
         decided = Decided(self.least, self.paid + float(network.fixed_cost @ (self.sites == OPEN)), rows)
-        ends, flow = np.column_stack([network.site[link], sites + network.customer[link]]), self.least[link][owners(start)] + level[0]
+        ends, flow = (
+            np.column_stack([network.site[link], sites + network.customer[link]]),
+            self.least[link][owners(start)] + level[0],
+        )
         return decided, Choices(link, ends, start, flow, level, share, np.zeros(len(flow)))
 
     def flows_within(self, target: float) -> Ranges:
@@ -92,10 +109,14 @@ def site_values(network: Network, site_price: Floats, link_price: Floats) -> Flo
 
 
 def _beyond_least(network: Network, ranges: Ranges) -> tuple[Ints, Ranges, Ints]:
-    """Each link's least flow, the positive amounts that it can carry on top, and the demand left for those."""
+    """Each link's least flow, the amounts that it can carry on top, and the demand left for those."""
     (link, low, high), least = ranges, np.zeros(len(network.site), np.int64)
     least[link] = low = np.where(low > 0, network.limit[link], 0) if network.single_source else low
     demand = network.demand - totals(network.customer[link], low, len(network.demand))
     left = demand[network.customer[link]]
-    more = Ranges(link, np.maximum(left, 1) if network.single_source else np.ones_like(left), np.minimum(high - low, left))
+    more = Ranges(
+        link,
+        np.maximum(left, 1) if network.single_source else np.ones_like(left),
+        np.minimum(high - low, left),
+    )
     return least, more.where(more.low <= more.high), demand

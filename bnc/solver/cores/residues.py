@@ -9,7 +9,17 @@ links on which a full module costs nothing at these prices have enough of them t
 import numpy as np
 
 from bnc.solver.cores.core import Choices, Core, CoreTooLargeError, Decided
-from bnc.solver.problem.network import OPEN, Network, Ranges, full_rates, link_costs, main_size, owners, starts, totals
+from bnc.solver.problem.network import (
+    OPEN,
+    Network,
+    Ranges,
+    full_rates,
+    link_costs,
+    main_size,
+    owners,
+    starts,
+    totals,
+)
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.trellis import Rows
@@ -22,7 +32,9 @@ _ROUNDING = 1e-14
 def has_many_modules(network: Network) -> bool:
     if network.single_source or not len(network.tariff.size) or not len(network.limit):
         return False
-    return 1 < (size := main_size(network)) <= _LARGEST_MODULUS and network.limit.mean() >= _MANY_MODULES * size
+    return (
+        1 < (size := main_size(network)) <= _LARGEST_MODULUS and network.limit.mean() >= _MANY_MODULES * size
+    )
 
 
 class Residues:
@@ -55,7 +67,7 @@ class Residues:
         least = _least(own, reduced := cost - rate[0, owner] * flow)
         self._each = link[owner], flow, reduced - least[own]
         """Every flow, and how much more it costs than the cheapest of its residue."""
-        # Where full modules are cheaper than v, the cheapest flow is the greatest. Some of them may have to go.
+        # Where full modules are cheaper than v, the cheapest flow is the greatest. Some may have to go.
         lean = cost - rate.min(axis=0)[owner] * flow
         noise = 100 * _ROUNDING * (np.abs(rate).max(axis=0) * high)[owner]
         first = _least(own, np.where(lean <= _least(own, lean)[own] + noise, flow, np.inf))
@@ -97,7 +109,10 @@ class Residues:
         (link, low, high), demand = self._ranges, self._network.demand
         customer = self._network.customer[link]
         order = np.lexsort((rate, customer))
-        room, first = np.append(0, np.cumsum((high - low)[order])), np.searchsorted(customer, np.arange(len(demand)))
+        room, first = (
+            np.append(0, np.cumsum((high - low)[order])),
+            np.searchsorted(customer, np.arange(len(demand))),
+        )
         last = np.searchsorted(room, room[first] + demand - totals(customer, low, len(demand))) - 1
         return rate[order[np.clip(last, first, len(order) - 1)]]
 
@@ -110,7 +125,9 @@ class Residues:
         if min(capacity.min(), demand.min()) < 0:
             return None
         loose = np.flatnonzero(limit)
-        more, price, _ = cheapest_flows(Transport(capacity, demand, site, customer, limit, self._rate).over(loose), self._poll)
+        more, price, _ = cheapest_flows(
+            Transport(capacity, demand, site, customer, limit, self._rate).over(loose), self._poll
+        )
         return None if more is None else (least + lot * totals(loose, more, len(link)), price)
 
 

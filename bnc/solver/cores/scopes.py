@@ -31,7 +31,11 @@ def of_leaf(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
         priced = shop.by_unit(leaf, target, _NODE_EFFORT / 5)
     except CoreTooLargeError:
         part, pricing = shop.fine(leaf, target)
-        return Scope(leaf.sites, _listed(run, part, pricing, target), pricing.price) if pricing.bound <= target else None
+        return (
+            Scope(leaf.sites, _listed(run, part, pricing, target), pricing.price)
+            if pricing.bound <= target
+            else None
+        )
     if not (contents := priced.core(target)):
         return None
     try:
@@ -46,7 +50,9 @@ def _by_residues(shop: Workshop, leaf: Leaf, target: float) -> Scope | None:
     run, pricing = shop.run, shop.relaxed(leaf).pricing
     if pricing.bound > target:
         return None
-    residues = Residues(run.problem.network, leaf.sites, shop.part(leaf).narrowed(pricing, target), run.should_stop)
+    residues = Residues(
+        run.problem.network, leaf.sites, shop.part(leaf).narrowed(pricing, target), run.should_stop
+    )
     if (price := residues.prices()) is None or not (contents := residues.core(price)):
         return None
     core = Core(*contents, target, run.should_stop, _LEAF_EFFORT)
@@ -77,7 +83,7 @@ def _positive(run: Run, ranges: Ranges) -> Ranges:
 
 
 def _listed(run: Run, part: Part, pricing: Pricing, target: float) -> Ranges:
-    """The flows between the corners of the boxes within the target. A customer with too many keeps its ranges."""
+    """Between the corners of the boxes within the target. A customer with too many keeps its ranges."""
     room = target - pricing.bound
     corners, rooms = part.corners(pricing, room, most_corners(part), run.should_stop)
     low, high = part.pieces.high.copy(), np.zeros_like(part.pieces.high)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from bnc.solver.cores.leaf import Way
-import os
-E=lambda k,v:type(v)(os.environ.get(k,v))
-_FIRST_STINT = E('FS',3e7)
+
+_FIRST_STINT = 3e7
 """Nanoseconds that the first way has to itself."""
-_STINT, _LEAST_SHARE = 0.25, E('SH',0.12)
+_STINT, _LEAST_SHARE = 0.25, 0.12
 """Of all effort on the leaf so far."""
 
 
@@ -20,7 +19,7 @@ class _Account:
 
 
 class Turns:
-    """Stints of growing length go to the way that has raised the bound fastest of late, but none is starved."""
+    """Ever longer stints go to the way that has raised the bound fastest of late, but none is starved."""
 
     def __init__(self, ways: list[Way]) -> None:
         self._accounts = [_Account(way) for way in ways]
@@ -50,7 +49,11 @@ class Turns:
 
     def book(self, effort: float, gain: float) -> None:
         own, effort = self._current, max(effort, 1.0)
-        own.spent, own.recent_effort, own.recent_gain = own.spent + effort, own.recent_effort + effort, own.recent_gain + gain
+        own.spent, own.recent_effort, own.recent_gain = (
+            own.spent + effort,
+            own.recent_effort + effort,
+            own.recent_gain + gain,
+        )
         self._left -= effort
         if own.way.exhausted or self._left < own.way.next_effort / 2:
             self._next_stint()

@@ -31,13 +31,15 @@ class Workshop:
     def part(self, leaf: Leaf) -> Part:
         """All of the leaf, in few steps."""
         run, kept = self.run, self._parts
-        kept[leaf] = kept.pop(leaf, None) or Part(run.problem.network, leaf.sites, self._ranges(leaf), FEW_STEPS, run.should_stop)
+        if leaf not in kept:
+            kept[leaf] = Part(run.problem.network, leaf.sites, self._ranges(leaf), FEW_STEPS, run.should_stop)
+        kept[leaf] = kept.pop(leaf)
         while len(kept) > 1 and sum(len(part.owner) + 10_000 for part in kept.values()) > _MOST_PIECES:
             del kept[next(iter(kept))]
         return kept[leaf]
 
     def relaxed(self, leaf: Leaf) -> Relaxed:
-        """The leaf's pattern LP, which also bounds it. Where that is too large, its prices stay as they are."""
+        """The leaf's pattern LP, which also bounds it. Where that is too large, its prices stay."""
         if leaf.relaxed is None:
             run, part = self.run, self.part(leaf)
             try:
@@ -51,7 +53,7 @@ class Workshop:
         """The leaf's plans up to `target`, in finer steps."""
         part, pricing, poll = self.part(leaf), self.relaxed(leaf).pricing, self.run.should_stop
         ranges = part.narrowed(pricing, target)
-        most = _MOST_PIECES // max(1, np.count_nonzero(ranges.low < ranges.high))
+        most = _MOST_PIECES // max(1, int((ranges.low < ranges.high).sum()))
         fine = Part(part.network, leaf.sites, ranges, int(np.clip(most, FEW_STEPS, _MANY_STEPS)), poll)
         if part.exact.all():
             return fine, fine.priced(pricing.price, poll)
@@ -65,7 +67,9 @@ class Workshop:
         run, network = self.run, self.run.problem.network
         if self._last is None or self._last[0] is not leaf:
             self._last = leaf, None
-            if (effort := pricing_effort(network, ranges := self._ranges(leaf))) <= _CHEAP_PRICING or network.single_source:
+            if (
+                effort := pricing_effort(network, ranges := self._ranges(leaf))
+            ) <= _CHEAP_PRICING or network.single_source:
                 self._last = leaf, Priced(network, leaf.sites, ranges, leaf.site_price)
                 run.should_stop(effort)
         if whole := self._last[1]:

@@ -16,7 +16,9 @@ _MOST_TERMS = 12
 def auditor(formulation: Formulation, translation: Translation, plan: Plan) -> Callable[[str, Rows], None]:
     """The plan's links are given the cheapest modules for their flows, as the model's own plans are."""
     model = formulation.model
-    point = formulation.point(translation.flow(plan), np.flatnonzero(np.isin(model.site_ids, plan.open_sites)))
+    point = formulation.point(
+        translation.flow(plan), np.flatnonzero(np.isin(model.site_ids, plan.open_sites))
+    )
 
     def audit(family: str, rows: Rows) -> None:
         activity = rows.activity(point)

@@ -19,7 +19,7 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
-_MOST_ENTRIES_IN_PROCESS = 2_000
+_MOST_ENTRIES_IN_PROCESS = 500
 """On a larger model, with its cuts, CBC can go for a second without a look at the clock."""
 
 
@@ -28,7 +28,9 @@ def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Pr
     with run.phase("build"):
         formulation = formulate(run.problem, scope, selection.formulation, selection.levels)
         plan = run.options.debug_plan
-        gate = Gate(formulation.model, run.tallies, auditor(formulation, run.translation, plan) if plan else None)
+        gate = Gate(
+            formulation.model, run.tallies, auditor(formulation, run.translation, plan) if plan else None
+        )
     with run.phase("separation"):
         rows = [gate.members(family) for family in selection.up_front]
     with run.phase("build"):

@@ -128,7 +128,7 @@ def most_steps(network: Network) -> int:
 
 
 def in_steps(problem: Problem, scope: Scope) -> Formulation:
-    """(DM+) in steps: a binary z for each step of α, and on each link a surplus over its step's least flow."""
+    """(DM+) in steps: a binary z for each step of α, and a surplus over the chosen step's least flow."""
     network, hull, (link, low, high) = problem.network, scope.hull(), scope.flows
     own = steps(network.tariff, network.price_list[link], low, high, most_steps(network), lambda _: False)
     link = np.searchsorted(hull.link, link)[own.owner]
@@ -175,7 +175,7 @@ def in_steps(problem: Problem, scope: Scope) -> Formulation:
 
 
 def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterator[_Columns]:
-    """For each type: a count of full modules, and the step of the last module between the next size and this."""
+    """For each type: a count of full modules, and the last module's step from the next size up to this."""
     size, limit = network.tariff.size, hull.high[link]
     prices, one_of = (
         network.tariff.prices[network.price_list[hull.link[link]]],
@@ -186,7 +186,7 @@ def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterat
     for kind, own in enumerate(size):
         full = np.full(len(link), own)
         counts = _Columns(link, full, full, one_of[np.full(len(link), kind)], most[:, kind], link < 0)
-        yield _Columns(*(column[most[:, kind] > 0] for column in counts))
+        yield _Columns._make(column[most[:, kind] > 0] for column in counts)
     for below, top in pairwise([0, *np.unique(size)]):
         kind = np.where(size >= top, prices, np.inf).argmin(axis=1)
         last = _Columns(
@@ -197,7 +197,7 @@ def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterat
             np.ones_like(link),
             link >= 0,
         )
-        yield _Columns(*(column[below < limit] for column in last))
+        yield _Columns._make(column[below < limit] for column in last)
 
 
 def _point_in_steps(model: Model, stepped: Stepped, flow: Ints, counts: IntTable) -> Floats:

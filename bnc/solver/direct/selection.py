@@ -75,8 +75,7 @@ def select(
         [("dm+", "steps")] * free,
         ("m", "demand"),
     )
-    many_units = problem.network.limit.sum(dtype=float) > _MOST_UNITS_A_LINK * len(problem.network.limit)
-    discretized = steps if free and searching and many_units else [by_unit, *steps * searching]
+    discretized = steps if free and searching and has_many_units(problem) else [by_unit, *steps * searching]
     if formulation == "m":
         candidates = [compact]
     elif (
@@ -99,6 +98,10 @@ def select(
         if not (refusal := _refusal(selection)):
             return selection
     raise ModelTooLargeError(refusal)
+
+
+def has_many_units(problem: Problem) -> bool:
+    return bool(problem.network.limit.sum(dtype=float) > _MOST_UNITS_A_LINK * len(problem.network.limit))
 
 
 def check_families(problem: Problem, cuts: Sequence[Any], formulation: str) -> None:

@@ -38,7 +38,9 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
 
     largest = np.full(len(instance.demand), -1.0)
     allowed = usable[instance.link_site]
-    np.maximum.at(largest, instance.link_customer[allowed], 1.0 * instance.capacity[instance.link_site[allowed]])
+    np.maximum.at(
+        largest, instance.link_customer[allowed], 1.0 * instance.capacity[instance.link_site[allowed]]
+    )
     if len(alone := np.flatnonzero((largest < 0) & (instance.demand > 0))):
         closed = " that may open" * bool(np.isin(instance.link_customer, alone).any())
         yield f"no site{closed} has a link to {_named('customer', instance.customer_ids, alone)}"

@@ -74,8 +74,10 @@ class Problem:
         network = self.network
         return cover_counts(network.tariff, network.price_list[link], flow)
 
-    def within(self, some: Ints, sites: Ints, capacity: Ints, demand: Ints, max_sites: int) -> tuple[Problem, Ints]:
-        """The problem of serving `demand` from `some` sites, in ascending order; and its links' places here."""
+    def within(
+        self, some: Ints, sites: Ints, capacity: Ints, demand: Ints, max_sites: int
+    ) -> tuple[Problem, Ints]:
+        """The problem of serving `demand` from `some` sites, which ascend; and its links' places here."""
         network, place = self.network, np.full(len(self.sites), -1)
         place[some], served = np.arange(len(some)), demand > 0
         links = np.flatnonzero((place[network.site] >= 0) & served[network.customer])
@@ -94,5 +96,11 @@ class Problem:
             unit_cost=network.unit_cost[links],
             price_list=network.price_list[links],
         )
-        ids = {"site_ids": self.site_ids[some], "customer_ids": self.customer_ids[served]}
-        return replace(self, network=own, sites=sites, max_sites=min(max_sites, len(some)), **ids), links
+        return replace(
+            self,
+            network=own,
+            sites=sites,
+            max_sites=min(max_sites, len(some)),
+            site_ids=self.site_ids[some],
+            customer_ids=self.customer_ids[served],
+        ), links

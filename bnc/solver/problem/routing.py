@@ -29,8 +29,10 @@ class Router:
         link = np.arange(len(demand))
         self.rate = link_costs(network, link, demand, poll) / demand
         """By link of the network."""
-        self.parcels, self.link = (Transport.of(network, self.rate), link) if self.is_relaxation else self._cut_in_two()
-        """The classic problem, whose customers are the parcels; and the network's link for each of its links."""
+        self.parcels, self.link = (
+            (Transport.of(network, self.rate), link) if self.is_relaxation else self._cut_in_two()
+        )
+        """The classic problem, whose customers are the parcels; and the network's link for each link."""
 
     def _cut_in_two(self) -> tuple[Transport, Ints]:
         network, module = self._network, main_size(self._network)
@@ -57,4 +59,3 @@ class Router:
             return None
         cost = float(network.fixed_cost @ is_open + own.rate @ flow)
         return Routing(cost, totals(self.link[links], flow, len(self.rate)), price)
-

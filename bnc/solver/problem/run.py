@@ -27,7 +27,9 @@ class Run:
     def __init__(self, translation: Translation, options: Options, started: float) -> None:
         self.translation, self.options, self._started = translation, options, started
         self.problem = translation.problem
-        self._closing = max(0.0, _CLOSING_SECONDS_A_CUSTOMER * len(self.problem.network.demand) - _GRACE_SECONDS / 2)
+        self._closing = max(
+            0.0, _CLOSING_SECONDS_A_CUSTOMER * len(self.problem.network.demand) - _GRACE_SECONDS / 2
+        )
         self.flow: Ints | None = None
         self.cost = inf
         self.best_seen = inf
@@ -67,7 +69,9 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        return inf if self.options.time_limit is None else self.options.time_limit - self.seconds - self._closing
+        return (
+            inf if self.options.time_limit is None else self.options.time_limit - self.seconds - self._closing
+        )
 
     @property
     def stop(self) -> Stop | None:

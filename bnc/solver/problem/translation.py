@@ -63,7 +63,9 @@ class Translation:
             limit=np.minimum(needed[self.links], capacity[site]),
             unit_cost=unit_cost * scale,
             price_list=prices.price_list,
-            tariff=tariff(sizes, prices.table(scale), 0 if instance.single_source else int(demand.max(initial=0))),
+            tariff=tariff(
+                sizes, prices.table(scale), 0 if instance.single_source else int(demand.max(initial=0))
+            ),
             single_source=instance.single_source,
         )
         self.problem = Problem(
@@ -80,13 +82,22 @@ class Translation:
         instance, problem, used = self.instance, self.problem, np.flatnonzero(flow)
         amounts, counts = flow[used] * self._factor * instance.unit, problem.module_counts(used, flow[used])
         whole = instance.unit.is_integer()
-        flows = list(map(round, amounts.tolist())) if whole else [float(f"{amount:.15g}") for amount in amounts.tolist()]
+        flows = (
+            list(map(round, amounts.tolist()))
+            if whole
+            else [float(f"{amount:.15g}") for amount in amounts.tolist()]
+        )
         modules: list[dict[str, int]] = [{} for _ in flows]
         for module, own in zip(instance.modules, counts.T, strict=True):
             for link, count in zip(np.flatnonzero(own).tolist(), own[own > 0].tolist(), strict=True):
                 modules[link][module.id] = count
-        ends = problem.site_ids[problem.network.site[used]], problem.customer_ids[problem.network.customer[used]]
-        return Plan(tuple(problem.site_ids[problem.open_sites(flow)]), tuple(map(Link, *ends, flows, modules)))
+        ends = (
+            problem.site_ids[problem.network.site[used]],
+            problem.customer_ids[problem.network.customer[used]],
+        )
+        return Plan(
+            tuple(problem.site_ids[problem.open_sites(flow)]), tuple(map(Link, *ends, flows, modules))
+        )
 
     def flow(self, plan: Plan) -> Ints:
         """The flows of a feasible plan that was among `plans`."""
@@ -133,7 +144,9 @@ class _Prices(NamedTuple):
 def _typical_cost(fixed_cost: Floats, link_start: Ints, whole_demand: Floats) -> float:
     """A rough lower bound on the optimum: a few prohibitive costs must not set the scale."""
     first = link_start[:-1][np.diff(link_start) > 0]
-    return float(np.minimum.reduceat(whole_demand, first).sum() + (fixed_cost.min() if len(fixed_cost) else 0))
+    return float(
+        np.minimum.reduceat(whole_demand, first).sum() + (fixed_cost.min() if len(fixed_cost) else 0)
+    )
 
 
 def _scale_and_step(costs: Floats, prices: _Prices, typical: float) -> tuple[float, float]:
@@ -159,7 +172,9 @@ def _common_step(costs: Floats) -> float:
             break
         if _are_whole(sample * factor) and _are_whole(costs * factor):
             step = np.gcd.reduce(np.rint(sample * factor).astype(np.int64))
-            return float(step if step == 1 else np.gcd.reduce(np.rint(costs * factor).astype(np.int64))) / factor
+            return (
+                float(step if step == 1 else np.gcd.reduce(np.rint(costs * factor).astype(np.int64))) / factor
+            )
     return 0.0
 
 

@@ -28,7 +28,9 @@ class Transport(NamedTuple):
 
     @staticmethod
     def of(network: Network, rate: Floats) -> "Transport":
-        return Transport(network.capacity, network.demand, network.site, network.customer, network.limit, rate)
+        return Transport(
+            network.capacity, network.demand, network.site, network.customer, network.limit, rate
+        )
 
     def over(self, links: Ints) -> "Transport":
         """With these links only."""

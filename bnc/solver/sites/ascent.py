@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.problem.network import FREE
-from bnc.solver.sites.lagrangian import ROUNDING, WORK_A_CALL, Classic, choice, choose, choosing_work, market, serve, trade
+from bnc.solver.sites.lagrangian import (
+    ROUNDING,
+    WORK_A_CALL,
+    Classic,
+    choice,
+    choose,
+    choosing_work,
+    market,
+    serve,
+    trade,
+)
 from knapsack.kernel import Floats, Ints, Poll, kernel
 
 _FRESH = 0.1
@@ -30,7 +40,9 @@ class Quotas(NamedTuple):
 
     def plus(self, member: Ints, sign: int, quota: int) -> Quotas:
         start = np.append(self.start, self.start[-1] + len(member))
-        return Quotas(start, np.append(self.member, member), np.append(self.sign, sign), np.append(self.quota, quota))
+        return Quotas(
+            start, np.append(self.member, member), np.append(self.sign, sign), np.append(self.quota, quota)
+        )
 
 
 class Duals(NamedTuple):

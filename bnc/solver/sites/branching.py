@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from math import inf
+from math import inf, prod
 
 import numpy as np
 
@@ -19,11 +19,10 @@ from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Proof, Relaxation
 from knapsack.kernel import Floats
-import os
-E=lambda k,v:type(v)(os.environ.get(k,v))
-_FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, E('NS',120), E('TS',30)
+
+_FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, 120, 30
 """Of the ascent."""
-_TRIALS = E('TR',4)
+_TRIALS = 4
 """The most promising groups. One that has never been branched on gets a short ascent on both sides."""
 _REACH = 0.02
 """How far above a bound its ascent aims at first, as a share of it."""
@@ -81,7 +80,9 @@ class Branching:
         classic, enough = self._relaxation.classic, cutoff + self._loss
         # The payments give a scale even where the bound is 0, as it is with a free site in every town.
         reach = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.duals.pay) @ classic.demand))
-        found = ascend(classic, node.sites, node.quotas, node.duals, reach, enough, steps, self._run.should_stop)
+        found = ascend(
+            classic, node.sites, node.quotas, node.duals, reach, enough, steps, self._run.should_stop
+        )
         if node.branch:
             group, side, distance, before = node.branch
             self._gain[side, group] += max(0.0, min(found[0], enough, before + 2 * reach) - before) / distance
@@ -90,21 +91,26 @@ class Branching:
 
     def _branch(self, node: Node, often: Floats, value: float, cutoff: float) -> list[Node]:
         """On the group with the greatest product of its sides' gains."""
-        best, chosen = -inf, []
+        best = -inf
+        chosen: list[Node | None] = []
         for promise, group, quota, moved in islice(self._candidates(node, often), _TRIALS):
             if (known := self._seen[:, group].all()) and promise <= best:
                 continue
             members, most = self._clusters.members(group), self._relaxation.classic.max_sites
-            sides = [node.side(members, quota, Branch(group, side, moved[side], value), most) for side in (0, 1)]
-            score = promise if known else np.prod([self._trial(child, value, cutoff) for child in sides])
+            sides = [
+                node.side(members, quota, Branch(group, side, moved[side], value), most) for side in (0, 1)
+            ]
+            score = promise if known else prod([self._trial(child, value, cutoff) for child in sides])
             if score > best or not chosen:
                 best, chosen = score, sides
         return [child for child in chosen if child]
 
     def _candidates(self, node: Node, often: Floats) -> Iterator[tuple[float, int, int, Floats]]:
-        """By the gains seen so far: a promise, a group, its quota, and how far either side moves its count."""
+        """By the gains seen so far: a promise, a group, its quota, and how far each side moves its count."""
         groups, sites = self._clusters, node.sites
-        count, fewest, most = groups.sums(np.stack([np.where(sites == FREE, often, sites), sites == OPEN, sites != CLOSED]))
+        count, fewest, most = groups.sums(
+            np.stack([np.where(sites == FREE, often, sites), sites == OPEN, sites != CLOSED])
+        )
         quota = np.minimum(np.maximum(np.floor(count), fewest), most - 1)
         moved = np.maximum([count - quota, quota + 1 - count], 0.01)
         gain, seen = self._gain[:, : len(count)], self._seen[:, : len(count)]

@@ -64,13 +64,17 @@ class Choice(NamedTuple):
 def market(c: Classic) -> Market:
     sites, links, scratch = len(c.capacity), len(c.site), np.empty((2, len(c.demand)))
     by_link = np.empty(links, np.int32), np.empty(links), np.empty(links), np.empty(links)
-    return Market(c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch)
+    return Market(
+        c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch
+    )
 
 
 @helper
 def choice(chosen: Flags, order: Ints) -> Choice:
     sites = len(chosen)
-    return Choice(chosen, order, np.empty(sites, np.int64), np.empty(sites, np.bool_), np.empty(sites), space())
+    return Choice(
+        chosen, order, np.empty(sites, np.int64), np.empty(sites, np.bool_), np.empty(sites), space()
+    )
 
 
 @vectorized
@@ -79,12 +83,18 @@ def _above(profit: Floats, amount: Floats, price: float) -> tuple[float, float, 
     above, equal, gain = 0.0, 0.0, 0.0
     for e in range(len(profit)):
         own = amount[e] * (profit[e] > price)
-        above, equal, gain = above + own, equal + amount[e] * (profit[e] == price), gain + own * (profit[e] - price)
+        above, equal, gain = (
+            above + own,
+            equal + amount[e] * (profit[e] == price),
+            gain + own * (profit[e] - price),
+        )
     return above, equal, gain
 
 
 @inner
-def _earnings(profit: Floats, amount: Floats, capacity: float, price: float, scratch: FloatTable) -> tuple[float, float]:
+def _earnings(
+    profit: Floats, amount: Floats, capacity: float, price: float, scratch: FloatTable
+) -> tuple[float, float]:
     """The most profit within the capacity, and its price π, which is sought near the given one.
 
     At any π ≥ 0, π × capacity + Σ (profit − π)⁺ × amount is at least that profit.
@@ -115,7 +125,10 @@ def _earnings(profit: Floats, amount: Floats, capacity: float, price: float, scr
             break
         price, above, equal = profits[count // 2], 0.0, 0.0
         for e in range(count):
-            above, equal = above + amounts[e] * (profits[e] > price), equal + amounts[e] * (profits[e] == price)
+            above, equal = (
+                above + amounts[e] * (profits[e] > price),
+                equal + amounts[e] * (profits[e] == price),
+            )
         if above > room:
             low = price
         elif above + equal <= room:
@@ -244,7 +257,11 @@ def appraise(c: Classic, sites: Ints, pay: Floats) -> tuple[Floats, Floats]:
 
 def probe(c: Classic, sites: Ints, value: Floats, poll: Poll) -> tuple[Flags, FloatTable]:
     """The best site set, and a bound on the value of any set with site i closed ([0, i]) or open ([1, i])."""
-    free, chosen, bounds = np.flatnonzero(sites == FREE), np.zeros(len(sites), bool), np.full((2, len(sites)), -np.inf)
+    free, chosen, bounds = (
+        np.flatnonzero(sites == FREE),
+        np.zeros(len(sites), bool),
+        np.full((2, len(sites)), -np.inf),
+    )
     order, work = free.copy(), choosing_work(c)
     batch = max(1, int(WORK_A_CALL / work / 3))
     for first in range(0, len(free) + 1, batch):
@@ -255,7 +272,9 @@ def probe(c: Classic, sites: Ints, value: Floats, poll: Poll) -> tuple[Flags, Fl
 
 
 @kernel
-def _probe(c: Classic, sites: Ints, value: Floats, order: Ints, some: Ints, chosen: Flags, out: FloatTable) -> float:
+def _probe(
+    c: Classic, sites: Ints, value: Floats, order: Ints, some: Ints, chosen: Flags, out: FloatTable
+) -> float:
     need, other = c.demand.sum(), choice(np.empty(len(sites), np.bool_), order)
     best = choose(c, sites, value, need, other)
     for i in range(len(sites)):

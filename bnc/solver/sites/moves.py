@@ -24,7 +24,7 @@ def complete(
 ) -> tuple[Flags, Ints] | None:
     """`wanted`, and as many more sites as it takes to serve everyone, by least value for the relief given.
 
-    With them come rough flows, which like the links of a low `rate`. None if that takes more than `max_sites`.
+    With them come rough flows, which favour a low `rate`. None if that takes more than `max_sites`.
     """
     network, is_open, rounds = problem.network, wanted.copy(), 0
     while (spare := problem.max_sites - is_open.sum()) >= 0:
@@ -87,7 +87,7 @@ def improve(
 
 @kernel
 def _estimates(c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Floats) -> FloatTable:
-    """[a, b]: a bound on the cost with the site `leaving[a]` closed and site b opened. Past the last means none."""
+    """[a, b]: a bound on the cost with site `leaving[a]` closed and b opened. Past the last means none."""
     count, customers = len(sites), len(c.demand)
     first, second = np.full(customers, np.inf), np.full(customers, np.inf)
     nearest = np.zeros(customers, np.int64)

@@ -11,14 +11,17 @@ import numpy as np
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
 from bnc.solver.problem.run import Errand, Run
 from knapsack.kernel import Flags, Floats, HaltedError, Ints
-import os
-E=lambda k,v:type(v)(os.environ.get(k,v))
-_HEAD_START = E('HS',1e8)
+
+_HEAD_START = 1e8
 """Nanoseconds of effort that the proof has to itself. Most are over by then."""
-_MOST_SHARE, _LEAST_SHARE = E('MS',0.6), E('LS',0.04)
+_MOST_SHARE, _LEAST_SHARE = 0.6, 0.04
 """Of the proof's effort. The share is renewed by each better plan, and dwindles without."""
-_FIRST_EFFORT = E('FE',2e7)
-_FIRST_SITES = 4.0
+_DWINDLING = 0.6
+"""For each fruitless round of all the open sites."""
+_FIRST_EFFORT, _MORE_EFFORT = 2e7, 1.02
+"""For one neighbourhood, and its growth after a fruitless one."""
+_FIRST_SITES, _GROW, _SHRINK = 4.0, 1.1, 0.85
+"""Open sites in a neighbourhood, and the factors after a search that ended and one that did not."""
 _NANOSECONDS_A_LINK = 30
 
 
@@ -31,7 +34,7 @@ class Neighbourhoods:
         self._due, self._share, self._effort = run.effort + _HEAD_START, _MOST_SHARE, _FIRST_EFFORT
         self._spent = 0.0
         self._size = {True: _FIRST_SITES, False: _FIRST_SITES}
-        """How many open sites to take, with and without closed ones: what the effort allows, half of the time."""
+        """How many open sites to take, with closed ones beside them and without."""
         self._visits = np.zeros(len(run.problem.sites))
 
     def catch_up(self, sites: Ints, site_price: Floats) -> None:
@@ -44,16 +47,20 @@ class Neighbourhoods:
             self._due += (run.effort - before) / self._share
 
     def _take_turn(self, flow: Ints, sites: Ints, site_price: Floats) -> None:
-        run,before = self._run, self._run.effort
+        run = self._run
         is_open = np.isin(np.arange(len(sites)), run.problem.open_sites(flow))
-        moving = bool((sites[~is_open] == FREE).any() and self._random.random() < E('PM',0.5))
+        moving = bool((sites[~is_open] == FREE).any() and self._random.integers(2))
         some = self._nearby(flow, is_open, (sites == FREE) & moving, site_price, self._size[moving])
         with run.phase("heuristics"):
             improved, finished = self._solve(flow, some, is_open, moving)
-        self._size[moving] = float(np.clip(self._size[moving] * (1.1 if finished else 0.85), 2, is_open.sum()))
-        self._share = _MOST_SHARE if improved else max(_LEAST_SHARE, self._share * 0.6 ** (is_open[some].sum() / is_open.sum()))
-        self._effort *= 1 if improved else E('GE',1.02)
-        if E('V',0): print(f'{run.seconds:.2f} eff={run.effort/1e9:.2f} mv={moving} n={len(some)} fin={finished} imp={improved} took={(run.effort-before)/1e6:.0f} {run.cost/run.problem.scale:.2f}')
+        self._size[moving] = float(
+            np.clip(self._size[moving] * (_GROW if finished else _SHRINK), 2, is_open.sum())
+        )
+        if improved:
+            self._share = _MOST_SHARE
+        else:
+            self._share = max(_LEAST_SHARE, self._share * _DWINDLING ** (is_open[some].sum() / is_open.sum()))
+            self._effort *= _MORE_EFFORT
 
     def _nearby(self, flow: Ints, is_open: Flags, may_open: Flags, site_price: Floats, size: float) -> Ints:
         """From a site that has seldom been taken, on to those that its customers would turn to."""
@@ -70,7 +77,9 @@ class Neighbourhoods:
         wanted, rounds = int(size + random.random()), 0
         while True:
             served = np.bincount(customer, flow[links] * taken[site]) / network.demand
-            pull = np.bincount(site, liking * served[customer], len(taken)) * random.lognormal(0, 1, len(taken))
+            pull = np.bincount(site, liking * served[customer], len(taken)) * random.lognormal(
+                0, 1, len(taken)
+            )
             count, rounds = np.count_nonzero(taken & is_open), rounds + 1
             candidates = np.flatnonzero(~taken & (is_open if count < wanted else ~is_open & (pull > 0)))
             more = max(1, count // 3) if count < wanted else wanted
@@ -89,12 +98,14 @@ class Neighbourhoods:
         if not demand.any():
             return False, True
         sites = problem.sites[some] if moving else np.where(is_open[some], OPEN, CLOSED)
-        elsewhere = np.count_nonzero(is_open) - np.count_nonzero(is_open[some])
-        part, links = problem.within(some, sites, network.capacity[some], demand, problem.max_sites - elsewhere)
+        elsewhere = int(is_open.sum() - is_open[some].sum())
+        part, links = problem.within(
+            some, sites, network.capacity[some], demand, problem.max_sites - elsewhere
+        )
         errand = Errand(run, part, self._effort)
         errand.offer(flow[links])
         with suppress(HaltedError):
             self._search(errand)
         other = flow.copy()
-        other[links] = errand.flow
+        other[links] = flow[links] if errand.flow is None else errand.flow
         return run.offer(other), errand.stop == "proved"

@@ -60,12 +60,16 @@ class Relaxation:
             value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value) + tolls
             # Most splits that seem to save use a site that is far from opening. Such a site can charge for
             # its links at no loss to the bound, so long as it stays closed.
-            spare = np.minimum((bounds[OPEN] - bounds.min()) / 2, np.abs(value) + network.fixed_cost) * ((sites == FREE) & ~chosen)
+            spare = np.minimum((bounds[OPEN] - bounds.min()) / 2, np.abs(value) + network.fixed_cost) * (
+                (sites == FREE) & ~chosen
+            )
             charge, means = self.link_prices(sites, pay, price), spare.copy()
             floor = self.floors.least(np.where(spare > 0, CLOSED, sites), price, charge)
             paid = float(self.floors.least(sites, price, charge, means, floor).sum())
             chosen, bounds = probe(self.classic, sites, value - (spare - means), self._poll)
-        paid -= toll @ (quotas.sign * quotas.quota) + ROUNDING * (np.abs(pay) @ self.classic.demand + toll.sum() * len(sites))
+        paid -= toll @ (quotas.sign * quotas.quota) + ROUNDING * (
+            np.abs(pay) @ self.classic.demand + toll.sum() * len(sites)
+        )
         return Proof(float(paid + bounds.min()), chosen, paid + bounds)
 
 

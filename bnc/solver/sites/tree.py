@@ -91,7 +91,9 @@ class Tree:
             with run.phase("heuristics"):
                 value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
                 rate = self.router.rate + price[run.problem.network.site]
-                found = moves.complete(run.problem, rate, self.branching.root_proof.chosen, value, run.overdue)
+                found = moves.complete(
+                    run.problem, rate, self.branching.root_proof.chosen, value, run.overdue
+                )
                 run.offer(found and found[1])
                 is_open = found[0] if found else self._rough
                 if is_open is not None and (routing := self.router.route(is_open)):

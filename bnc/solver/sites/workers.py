@@ -15,6 +15,7 @@ from math import inf
 from typing import NamedTuple
 
 from bnc.errors import ModelTooLargeError
+from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.search import neighbourhoods
 from bnc.solver.sites.tree import Tree
@@ -22,6 +23,9 @@ from knapsack.kernel import Ints
 
 _TURN_SECONDS = 0.15
 _NODES_A_TURN = 16
+_own_tree: Tree
+_polish: Neighbourhoods
+"""In a worker."""
 
 
 class _Turn(NamedTuple):
@@ -54,7 +58,9 @@ def share_out(tree: Tree) -> None:
                 if not worker.turn and min(tree.bound, worker.bound) <= run.cutoff:
                     count = min(len(tree), max(1, min(_NODES_A_TURN, len(tree) // (2 * len(workers)))))
                     worker.bound = min(worker.bound, tree.bound)
-                    worker.turn = worker.pool.submit(_turn, [_light(tree.pop()) for _ in range(count)], run.flow)
+                    worker.turn = worker.pool.submit(
+                        _turn, [_light(tree.pop()) for _ in range(count)], run.flow
+                    )
             with run.phase("workers"):
                 _collect(tree, workers, 0.05)
         if run.stop == "time_limit":

@@ -8,119 +8,214 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bnc.solver.cores.core import Core
-from bnc.solver.cores.pricing import Priced, limits_within
+from bnc.solver.cores.mixing import BoxSearch, best_prices
+from bnc.solver.cores.part import Part, all_flows
+from bnc.solver.cores.pricing import Priced
+from bnc.solver.cores.residues import Residues
 from bnc.solver.problem.infeasibility import evident_reason
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, owners
-from bnc.solver.problem.problem import Problem
-from bnc.solver.sites.lagrangian import ascend
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, Ranges
+from bnc.solver.problem.routing import Router
+from bnc.solver.problem.translation import Translation
+from bnc.solver.sites.ascent import Duals, Quotas, ascend
+from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Relaxation
 from tests import oracle
+from tests.oracle import never
 
 tight = st.integers(0, 10_000).map(
     lambda seed: oracle.seeded_instance(seed, sites=3, customers=4, most_demand=5)
 )
-instances = st.one_of(tight, oracle.instances(most_demand=5))
+larger = st.integers(0, 10_000).map(
+    lambda seed: oracle.seeded_instance(seed, sites=3, customers=2, most_demand=14)
+)
+instances, seeds = st.one_of(tight, larger, oracle.instances(most_demand=5)), st.integers(0, 1000)
+SLIGHT = 1e-6
 
 
-def prepared(instance):
-    problem = Problem(instance, divide=False)
-    assume(len(problem.customers) and not evident_reason(problem))
-    return problem, Relaxation(problem)
+class Case:
+    """An instance with random decisions on its sites and random prices, and the plans that keep to them."""
+
+    def __init__(self, instance, seed, choices=(OPEN, OPEN, OPEN, CLOSED)):
+        translation, self.random = Translation(instance, divide=False), np.random.default_rng(seed)
+        self.problem = problem = translation.problem
+        assume(len(translation.customers) and not evident_reason(translation, never))
+        self.network, self.router = problem.network, Router(problem.network, never)
+        sites = np.where(
+            problem.sites == FREE, self.random.choice(choices, len(problem.sites)), problem.sites
+        )
+        self.sites = sites = np.where(problem.network.capacity > 0, sites, sites == OPEN)
+        self.price = (
+            self.random.random(len(sites))
+            * self.router.rate.max()
+            / 3
+            * (self.random.random(len(sites)) < 0.7)
+        )
+        self.ranges, self.plans = all_flows(problem.network, sites), []
+        for flows, _ in oracle.plans(instance, 1500):
+            flow, opened = oracle.link_flows(translation, flows), flows.any(axis=1) | (sites == OPEN)
+            if not (opened & (sites == CLOSED)).any() and opened.sum() <= problem.max_sites:
+                self.plans.append((flow, opened, problem.cost(flow, np.flatnonzero(opened))))
+        self.plans.sort(key=lambda plan: plan[2])
+        assume(self.plans)
+
+    def restricted(self):
+        """To random ranges around one of the plans."""
+        link, flow = self.ranges.link, self.plans[self.random.integers(len(self.plans))][0]
+        below, above = self.random.choice([0, 2, 99, 99], (2, len(link)))
+        self.ranges = Ranges(
+            link, np.maximum(flow[link] - below, 0), np.minimum(flow[link] + above, self.ranges.high)
+        )
+        self.plans = [plan for plan in self.plans if within(self.ranges, plan[0])]
+        return self
+
+    def target(self):
+        return self.plans[self.random.integers(min(len(self.plans), 12))][2] + SLIGHT
+
+    def up_to(self, target):
+        return [flow for flow, _, cost in self.plans if cost <= target]
 
 
-def plans_under(problem, sites):
-    """The flows of each plan that the decisions allow, which sites it opens, and its scaled cost."""
-    for flows, _ in oracle.plans(problem.instance, 1500):
-        flow, used = oracle.link_flows(problem, flows), flows.any(axis=1)
-        opened = used | (sites == OPEN)
-        if not (used & (sites == CLOSED)).any() and opened.sum() <= problem.max_sites:
-            idle = opened & ~used & (problem.sites != OPEN)
-            yield flow, opened, problem.cost(flow) + problem.network.fixed_cost @ idle
+def within(ranges, flow):
+    own = flow[ranges.link]
+    return own.sum() == flow.sum() and ((ranges.low <= own) & (own <= ranges.high)).all()
 
 
-def decisions(problem, random, choices):
-    sites = np.where(problem.sites == FREE, random.choice(choices, len(problem.sites)), problem.sites)
-    return np.where(problem.network.capacity > 0, sites, sites == OPEN)
+def among(flows, flow):
+    own = flow[flows.link]
+    return set(flows.link[(flows.low <= own) & (own <= flows.high)]) >= set(np.flatnonzero(flow))
 
 
-def holds(levels, flow):
-    kept = set(zip(owners(levels.level_start).tolist(), levels.quantity.tolist(), strict=True))
-    return all((k, q) in kept for k, q in enumerate(flow.tolist()) if q)
+@settings(max_examples=250)
+@given(instances, seeds, st.sampled_from([1, 60]), st.sampled_from([1, 12]))
+def test_the_site_bound_and_its_probes_hold(instance, seed, steps, most_steps):
+    case = Case(instance, seed, [FREE, FREE, FREE, OPEN, CLOSED])
+    relaxation, random, count = Relaxation(case.problem, case.router, never), case.random, len(case.sites)
+    member, sign, quota = random.permutation(count)[:3], int(random.choice([-1, 1])), int(random.integers(3))
+    quotas = Quotas.none().plus(member, sign, quota)
+    pay = random.random(len(relaxation.classic.demand)) * 3 * case.router.rate.max()
+    duals = Duals(pay, random.random(1) * pay.max())
+    duals = ascend(
+        relaxation.classic, case.sites, quotas, duals, case.problem.ceiling / 20, np.inf, steps, never
+    )[1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bnc.solver.cores.floors._STEPS", most_steps)
+        proof = relaxation.prove(case.sites, quotas, duals)
+    for _, opened, cost in case.plans:
+        if sign * (opened[member].sum() - quota) <= 0:
+            assert (
+                max(proof.bound, proof.if_decided[opened.astype(int), np.arange(count)].max())
+                <= cost + SLIGHT
+            )
+
+
+@given(seeds)
+def test_the_sides_of_a_node_share_out_its_site_sets(seed):
+    random, everything = np.random.default_rng(seed), np.array(list(itertools.product([0, 1], repeat=6)))
+    node, most = (
+        Node(0, np.full(6, FREE), Quotas.none(), Duals(np.zeros(0), np.zeros(0))),
+        int(random.integers(1, 7)),
+    )
+    left = everything[everything.sum(axis=1) <= most]
+    while node and FREE in node.sites:
+        members = random.permutation(np.flatnonzero(node.sites == FREE))[: random.integers(1, 5)]
+        quota, side = int(random.integers(len(members))), int(random.integers(2))
+        node = node.side(members, quota, Branch(0, side, 1, 0), most)
+        left = left[(left[:, members].sum(axis=1) > quota) == side]
+        assert ((left == node.sites) | (node.sites == FREE)).all() if node else not len(left)
+    assert len(left) == bool(node)
+
+
+@settings(max_examples=150)
+@given(instances, seeds)
+def test_pricing_keeps_every_plan_within_the_target(instance, seed):
+    case = Case(instance, seed, [FREE, OPEN, OPEN, CLOSED]).restricted()
+    charge = case.random.random(len(case.network.site)) * case.router.rate.max()
+    charge *= (case.sites[case.network.site] == FREE) & ~np.isin(
+        range(len(charge)), case.ranges.link[case.ranges.low > 0]
+    )
+    priced = Priced(case.network, case.sites, case.ranges, case.price, charge)
+    for flow, _, cost in case.plans:
+        assert priced.bound <= cost + SLIGHT
+        assert among(priced.flows_within(cost + SLIGHT), flow)
 
 
 @settings(max_examples=200)
-@given(instances, st.integers(0, 1000), st.sampled_from([1, 60]))
-def test_the_site_bound_and_its_probes_hold(instance, seed, steps):
-    (problem, relaxation), random = prepared(instance), np.random.default_rng(seed)
-    sites = decisions(problem, random, [FREE, FREE, FREE, OPEN, CLOSED])
-    pay = random.random(len(problem.customers)) * 3 * relaxation.rate.max()
-    pay = ascend(relaxation.classic, sites, pay, problem.ceiling() / 4, np.inf, steps, 0.3)[1]
-    proof = relaxation.prove(sites, pay)
-    for _, opened, cost in plans_under(problem, sites):
-        assert (
-            max(proof.bound, proof.if_decided[opened.astype(int), np.arange(len(sites))].max()) <= cost + 1e-6
-        )
-
-
-@settings(max_examples=150)
-@given(instances, st.integers(0, 1000))
-def test_pricing_keeps_every_plan_within_the_target(instance, seed):
-    (problem, relaxation), random = prepared(instance), np.random.default_rng(seed)
-    network, sites = problem.network, decisions(problem, random, [FREE, OPEN, OPEN, CLOSED])
-    price = random.random(len(sites)) * relaxation.rate.max() / 3
-    priced = Priced(
-        network,
-        sites,
-        price,
-        random.random(len(network.site)) * relaxation.rate.max() * (sites[network.site] == FREE),
-    )
-    for flow, _, cost in plans_under(problem, sites):
-        assert holds(priced.within(cost + 1e-6), flow)
-
-
-@settings(max_examples=150)
-@given(instances, st.integers(0, 1000))
-def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, seed):
-    (problem, relaxation), random = prepared(instance), np.random.default_rng(seed)
-    sites = decisions(problem, random, [OPEN, OPEN, OPEN, CLOSED])
-    plans = sorted(plans_under(problem, sites), key=lambda plan: plan[2])
-    assume(plans)
-    target = plans[random.integers(min(len(plans), 12))][2] + 1e-6
-    priced = Priced(
-        problem.network, sites, relaxation.route(sites == OPEN).site_price * random.uniform(0.5, 1.5)
-    )
-    core = Core(priced, target)
-    core.tighten([0.05, 0.01], 8, lambda: False)
-    assert all(holds(core.levels(priced.levels), flow) for flow, _, cost in plans if cost <= target)
-    flow, missed = core.reordered(random).reversed().search(10_000, target, lambda: False)
-    assert missed == np.inf
-    assert problem.feasible(flow)
-    assert core.bound - 1e-6 <= plans[0][2]
-    assert problem.cost(flow) <= plans[0][2] + 1e-6
-
-
-@settings(max_examples=150)
-@given(instances, st.integers(0, 1000))
-def test_the_limits_for_large_demands_keep_every_plan_within_the_target(instance, seed):
+@given(instances, seeds, st.sampled_from([2, 1000]))
+def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, seed, grains):
+    case = Case(instance, seed).restricted()
+    target = case.target()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bnc.solver.sites.relaxation._MOST_DP_STEPS", -1)
-        problem, relaxation = prepared(instance)
-    random = np.random.default_rng(seed)
-    sites, price = (
-        decisions(problem, random, [OPEN, OPEN, CLOSED]),
-        random.random(len(problem.sites)) * relaxation.rate.max() / 3,
+        patch.setattr("bnc.solver.cores.core._GRAINS", grains)
+        core = Core(*Priced(case.network, case.sites, case.ranges, case.price).core(target), target, never)
+        core.tighten([0.05, 0.01], 8)
+        flow, cost, missed = core.reordered(case.random).reversed().search(10_000, target)
+    assert all(among(core.flows(), each) for each in case.up_to(target))
+    assert (missed, case.problem.feasible(flow)) == (np.inf, True)
+    assert cost == pytest.approx(case.problem.cost(flow, np.flatnonzero(case.sites == OPEN)), abs=SLIGHT)
+    assert core.bound - SLIGHT <= cost <= case.plans[0][2] + SLIGHT
+
+
+@settings(max_examples=200)
+@given(instances, seeds, st.booleans())
+def test_residues_bound_every_plan_and_keep_those_within_the_target(instance, seed, own_prices):
+    assume(instance.modules)
+    case = Case(instance.replace(single_source=False), seed).restricted()
+    target, residues = case.target(), Residues(case.network, case.sites, case.ranges, never)
+    core = Core(*residues.core(residues.prices() if own_prices else case.price), target, never)
+    core.tighten([0.05], 8)
+    assert all(among(residues.flows(core), each) for each in case.up_to(target))
+    flow, cost, missed = core.reordered(case.random).search(10_000, target)
+    assert (missed, cost <= case.plans[0][2] + SLIGHT) == (np.inf, True)
+    if whole := residues.complete(flow):
+        assert case.problem.feasible(whole[0])
+
+
+@settings(max_examples=200)
+@given(instances, seeds, st.sampled_from([1, 24]), st.booleans())
+def test_a_part_is_bounded_and_narrowed_without_losing_a_plan(instance, seed, most_steps, solved):
+    case = Case(instance, seed).restricted()
+    part = Part(case.network, case.sites, case.ranges, most_steps, never)
+    pricing = (
+        best_prices(part, case.price, case.problem.ceiling, never)[0]
+        if solved
+        else part.priced(case.price, never)
     )
-    for flow, _, cost in itertools.islice(plans_under(problem, sites), 200):
-        assert (flow <= limits_within(problem.network, relaxation.rate, sites, price, cost + 1e-6)).all()
+    for flow, _, cost in case.plans[:200]:
+        assert pricing.bound <= cost + SLIGHT
+        assert within(part.narrowed(pricing, cost + SLIGHT), flow)
+
+
+@settings(max_examples=200)
+@given(instances, seeds, st.sampled_from([1, 24]), st.sampled_from([3, 1000]))
+def test_the_search_over_boxes_offers_the_best_plan_or_says_what_it_missed(instance, seed, most_steps, most):
+    case = Case(instance, seed).restricted()
+    part, target, found = (
+        Part(case.network, case.sites, case.ranges, most_steps, never),
+        case.target(),
+        [np.inf],
+    )
+    pricing = part.priced(case.price, never)
+
+    def offer(flow):
+        assert case.problem.feasible(flow)
+        found.append(case.problem.cost(flow, np.flatnonzero(case.sites == OPEN)))
+        return min(found) - SLIGHT
+
+    search = BoxSearch(part, pricing, target - pricing.bound, most, target, never)
+    while not search.finished:
+        search.go_on(min(target, min(found) - SLIGHT), offer, 1e5, never)
+    if len(part.link):
+        assert min(*found, search.missed) <= case.plans[0][2] + 2 * SLIGHT
+    if (most_steps, most) == (24, 1000) and len(part.link):
+        assert min(found) <= case.plans[0][2] + 2 * SLIGHT
 
 
 @given(oracle.instances(modular=False))
 def test_routing_is_optimal_and_its_prices_prove_it(instance):
     instance = instance.replace(single_source=False, max_sites=None, status=())
-    problem, relaxation = prepared(instance)
-    network, routing = problem.network, relaxation.route(np.ones(len(problem.sites), bool))
-    least = min(oracle.cheapest_by_load(instance).values()) * problem.scale
-    assert routing.cost - network.fixed_cost.sum() == pytest.approx(least, abs=1e-6)
-    assert relaxation.prove(np.full(len(problem.sites), OPEN), routing.pay).bound == pytest.approx(
-        routing.cost, abs=1e-6
-    )
+    case = Case(instance, 0, [OPEN])
+    routing = case.router.route(case.sites == OPEN)
+    least = min(oracle.cheapest_by_load(instance).values()) * case.problem.scale
+    assert routing.cost - case.network.fixed_cost.sum() == pytest.approx(least, abs=SLIGHT)
+    bound = Priced(case.network, case.sites, case.ranges, routing.site_price).bound
+    assert bound == pytest.approx(routing.cost, abs=SLIGHT)

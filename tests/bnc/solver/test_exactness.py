@@ -6,18 +6,22 @@ from hypothesis import given, settings
 
 import bnc
 from bnc.solver import reduction
-from bnc.solver.cores import leaf
+from bnc.solver.cores import by_loads
+from bnc.solver.cores.leaves import Leaves
 from bnc.solver.sites.tree import Tree
 from tests import oracle
 
 WAYS = {
     "auto": {},
     "dp cores": {"core": "dp"},
+    "pattern cores": {"core": "patterns"},
     "cbc cores": {"core": "cbc"},
     "reduced dm+": {"formulation": "dm+"},
     "reduced m": {"formulation": "m"},
     "dm+": {"formulation": "dm+", "cuts": "all", "reduce": False},
     "m": {"formulation": "m", "cuts": "all", "reduce": False},
+    "steps": {"cuts": "all", "levels": "steps", "reduce": False},
+    "reduced steps": {"levels": "steps"},
     "lazy": {"cuts": "paper", "callback": "lazy", "reduce": False},
     "static to capacity": {"cuts": "paper", "callback": "static", "levels": "capacity", "reduce": False},
 }
@@ -28,7 +32,32 @@ def without_heuristics(monkeypatch):
     """On small instances the first plan is often optimal, which would hide a bound that cuts off too much."""
     monkeypatch.setattr(Tree, "find_first_plan", lambda tree: None)
     monkeypatch.setattr(Tree, "try_sites", lambda tree, is_open: None)
-    monkeypatch.setattr(leaf.Leaves, "repair", lambda *_: None)
+    monkeypatch.setattr(Tree, "_rough_plan", lambda tree: None)
+    monkeypatch.setattr(Leaves, "repair", lambda *_: None)
+
+
+CRAMPED = {
+    "coarse steps": {
+        "cores.workshop.FEW_STEPS": 1,
+        "cores.workshop._MANY_STEPS": 1,
+        "cores.floors._STEPS": 1,
+    },
+    "few corners": {"cores.by_patterns.most_corners": lambda _: 2},
+    "few rows": {"cores.mixing.MOST_ROWS": 0},
+    "short stack": {"cores.mixing._MOST_LEVELS": 2},
+    "narrowed units": {"cores.workshop._CHEAP_PRICING": 0},
+    "no units": {
+        "cores.workshop._CHEAP_PRICING": 0,
+        "cores.workshop._DEAREST_PRICING": 0,
+        "cores.scopes._NODE_EFFORT": 0,
+    },
+    "coarse grains": {"cores.core._GRAINS": 2, "cores.core._BALANCING_GRAINS": 1},
+    "residues": {"cores.residues._MANY_MODULES": 0},
+    "quick turns": {"cores.turns._FIRST_STINT": 0, "cores.by_loads.NARROW": 1},
+    "neighbourhoods": {"sites.neighbourhoods._HEAD_START": 0, "sites.neighbourhoods._FIRST_SITES": 2},
+    "counts": {"direct.formulation.most_steps": lambda _: 1},
+}
+"""Limits lowered so far that tiny instances take the paths of large ones."""
 
 
 @settings(max_examples=150)
@@ -51,32 +80,54 @@ def test_the_searches_find_it_unaided_on_tight_instances(seed, without_heuristic
 def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
     instance = oracle.seeded_instance(seed, sites=6, customers=12, most_demand=12)
     expected = bnc.solve(instance, formulation="m", reduce=False).objective
-    monkeypatch.setattr(leaf, "_NARROW", 2)  # so that the load DP overflows and widens
-    monkeypatch.setattr(leaf, "_LONG_SEARCH", 10 if seed % 3 else 10**6)
+    monkeypatch.setattr(by_loads, "NARROW", 2)  # so that the load DP overflows and widens
+    monkeypatch.setattr(by_loads, "_LONG_SEARCH", 10 if seed % 3 else 10**6)
     monkeypatch.setattr(reduction, "_MOST_NODES", 3000 if seed % 2 else 2)
-    for way in ("dp cores", "cbc cores", "reduced dm+"):
+    for way in ("dp cores", "pattern cores", "cbc cores", "reduced dm+"):
         oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_path_for_large_demands_finds_the_optimum(seed, monkeypatch, without_heuristics):
-    monkeypatch.setattr("bnc.solver.sites.relaxation._MOST_DP_STEPS", 0)
-    if seed % 4 > 1:
-        monkeypatch.setattr("bnc.solver.problem.problem._MOST_ALPHA_CELLS", 0)
+@pytest.mark.parametrize("seed", range(24))
+def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics):
     instance = oracle.seeded_instance(seed, sites=3, customers=4, most_demand=14)
     expected = oracle.optimum(instance)
-    for options in ({}, {"formulation": "m"}):
-        oracle.assert_solved(bnc.solve(instance, **options), expected)
+    for limits in CRAMPED.values():
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in limits.items():
+                patch.setattr(f"bnc.solver.{name}", value)
+            for way in ("auto", "dp cores", "pattern cores", "reduced steps"):
+                oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
 
 
-def test_a_stalled_load_dp_hands_over_to_cbc(monkeypatch):
+def test_a_stalled_load_dp_hands_over(monkeypatch):
     instance = bnc.generate("tight", 8, 25, 2, seed=2)
     expected = bnc.solve(instance).objective
-    monkeypatch.setattr(leaf, "_NARROW", 1)
-    monkeypatch.setitem(leaf._STALLS_AT, "auto", 1)
-    result = bnc.solve(instance)
+    monkeypatch.setattr(by_loads, "NARROW", 1)
+    monkeypatch.setattr(by_loads, "_WIDEST", 1)
+    result = bnc.solve(instance, core="dp")
     oracle.assert_solved(result, expected)
-    assert set(result.stats["cores"]) == {"dp", "cbc"}
+    assert set(result.stats["cores"]) == {"dp", "patterns"}
+
+
+@pytest.mark.parametrize("family", ["pallets", "kilos", "onestop", "yearly", "lines", "towns", "median"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_methods_agree_on_towns(family, seed):
+    instance = bnc.generate(family, 12 if family in ("towns", "median") else 4, 12, seed=seed)
+    oracle.assert_solved(bnc.solve(instance), bnc.solve(instance, cuts="all").objective)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_kilograms_have_the_optimum_of_pallets(seed):
+    pallets, kilos = bnc.generate("pallets", 6, 25, seed=seed), 700
+    finer = pallets.replace(
+        capacity=np.append(
+            pallets.capacity[:-1] * kilos, pallets.capacity[-1] * kilos + 1
+        ),  # no common factor
+        demand=pallets.demand * kilos,
+        unit_cost=pallets.unit_cost / kilos,
+        modules=[module._replace(capacity=module.capacity * kilos) for module in pallets.modules],
+    )
+    assert bnc.solve(finer).objective == pytest.approx(bnc.solve(pallets).objective, abs=0.01)
 
 
 @pytest.mark.parametrize("way", ["auto", "cbc cores", "reduced dm+", "m"])

@@ -9,8 +9,8 @@ import pytest
 import bnc
 from bnc.solver.direct import branch_and_cut, cbc
 from bnc.solver.direct.formulation import compact
-from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
+from bnc.solver.problem.translation import Translation
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +102,7 @@ def test_the_callback_reaches_deep_nodes(monkeypatch):
 def test_the_cutoff_keeps_all_its_digits():
     """Rounded to six, it would fall below an optimum that beats the start by one."""
     instance = bnc.Instance.from_arrays(5, [12_345_641, 12_345_642], [1], [[0], [0]])
-    problem = Problem(instance)
+    problem = Translation(instance).problem
     program = compact(problem, Scope.whole(problem)).program
     outcome = cbc.Cbc(program).search(lambda *_: [], lambda *_: False, False, 12_345_641.5, True, 0)
     assert outcome.finished

@@ -67,10 +67,7 @@ def test_one_extreme_cost_never_gives_a_wrong_answer(seed, extreme):
     instance = base.replace(capacity=base.capacity * 2, fixed_cost=fixed_cost, unit_cost=unit_cost)
     expected = oracle.optimum(instance)
     for options in WAYS:
-        try:
-            oracle.assert_solved(bnc.solve(instance, **options), expected)
-        except bnc.InputError:
-            assert options, "only a model for CBC may be refused"
+        oracle.assert_solved(bnc.solve(instance, **options), expected)
 
 
 def test_a_prohibitive_site_does_not_blur_the_toll_for_max_sites():
@@ -85,7 +82,8 @@ def test_a_prohibitive_site_does_not_blur_the_payments():
     oracle.assert_solved(bnc.solve(instance), 59)
 
 
-def test_costs_that_cbc_cannot_hold_are_refused():
+def test_site_first_finishes_what_cbc_cannot_hold():
     instance = bnc.Instance.from_arrays(3, 1, [3, 2], [[1, 1], [5e17, 1e18]], [(2, 1)])
-    with pytest.raises(bnc.InputError, match="too wide a range"):
-        bnc.solve(instance, formulation="m", reduce=False)
+    result = bnc.solve(instance, formulation="m", reduce=False)
+    oracle.assert_solved(result, 1e18)
+    assert result.stats["finished_by"] == "site-first"
