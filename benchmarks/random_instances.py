@@ -41,13 +41,15 @@ def random_instance(seed: int) -> bnc.Instance:
         unit_cost = distance * costs(5 * per_unit)
     unit_cost = unit_cost * chance(0.9)
     fixed_cost = costs(random.choice([2, 100, 1000]), sites) * chance(0.85)
+    if mostly_free := chance(0.08):
+        unit_cost, fixed_cost = unit_cost * chance(0.4, sites, customers), 0 * fixed_cost
     if chance(0.15):
         prohibitive = 10.0 ** random.integers(5, 13)
         unit_cost = np.where(chance(random.choice([0.1, 0.6]), sites, customers), prohibitive, unit_cost)
         fixed_cost = np.where(chance(0.1, sites), prohibitive, fixed_cost)
     unit_cost = np.where(chance(random.choice([0, 0.25]), sites, customers), np.inf, unit_cost)
 
-    count = random.choice(5, p=[0.15, 0.25, 0.25, 0.25, 0.1])
+    count = random.choice(5, p=[0.15, 0.25, 0.25, 0.25, 0.1]) * (not (mostly_free and chance(0.7)))
     sizes = random.integers(1, max(3, demand.max() // random.choice([1, 1, 1, 30])), count)
     sizes[:1] = 1 if chance(0.1) else sizes[:1]
     prices = costs(20, count) + costs(8 * per_unit, count) * sizes

@@ -98,4 +98,5 @@ def cheapest_cover(
         count, side, turn = kept, 1 - side, turn + 1
     for t in range(turn):
         chosen[s.tried[t]] ^= best_changed >> t & 1 == 1
-    return greedy + min(best, bound), rate
+    # A prohibitive site that was taken and dropped again leaves its rounding error behind.
+    return greedy + min(best, bound) - 1e-14 * abs(greedy), rate

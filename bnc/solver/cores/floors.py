@@ -34,14 +34,16 @@ class Floors:
         adds to its charges comes off its `means`.
         """
         network, contends = self._network, np.zeros(len(charge), bool)
-        least = _contenders(network, self._rate, self._full_rate, sites, price, charge, contends)
+        purse = np.zeros(len(sites)) if means is None else means
+        least = _contenders(network, self._rate, self._full_rate, sites, price, charge, purse, contends)
         self._poll(30_000 + 10 * len(charge))
         if contends.any():
             part = self._part(contends)
             own = np.where(contends, charge, np.inf)[part.link]
             ceiling = least if floor is None else np.minimum(least, floor)
-            purse = Purse(part.site, np.zeros(len(sites)) if means is None else means)
-            least = cheapest_patterns(part.pieces, price[part.site], own, self._poll, ceiling, purse)[0]
+            least = cheapest_patterns(
+                part.pieces, price[part.site], own, self._poll, ceiling, Purse(part.site, purse)
+            )[0]
         return least
 
     def _part(self, contends: Flags) -> Part:
@@ -57,12 +59,20 @@ class Floors:
 
 @kernel
 def _contenders(
-    network: Network, rate: Floats, full_rate: Floats, sites: Ints, price: Floats, charge: Floats, out: Flags
+    network: Network,
+    rate: Floats,
+    full_rate: Floats,
+    sites: Ints,
+    price: Floats,
+    charge: Floats,
+    means: Floats,
+    out: Flags,
 ) -> Floats:
     """Each customer's least cost over one link. Where a split may beat that, `out` gets the links to try.
 
-    The cheapest link without a charge or a limit can take over from any on which no module is cheaper,
-    whether empty or full. Nor does a link help if using it at all costs more than any split can save.
+    The cheapest link that has no limit, no charge and no means to raise one can take over from any on which
+    no module is cheaper, whether empty or full.
+    Nor does a link help if using it at all costs more than any split can save.
     """
     size, prices, whole = network.tariff.size, network.tariff.prices, np.full(len(network.demand), np.inf)
     for j in range(len(whole)):
@@ -76,7 +86,7 @@ def _contenders(
             if network.limit[k] == demand:
                 cost = (rate[k] + own) * demand + charge[k]
                 whole[j] = min(whole[j], cost)
-                if cost < least and not charge[k]:
+                if cost < least and not charge[k] and not means[network.site[k]]:
                     best, least = k, cost
         slope, saving = (
             network.unit_cost[best] + price[network.site[best]],

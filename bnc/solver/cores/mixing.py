@@ -65,8 +65,8 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
     pool, demand, mean = best.best, part.pieces.demand, np.zeros(len(part.link))
     if len(pool.box) < len(demand) or not len(demand):
         return best, mean
-    unit_costs = best.least / demand
-    stride = _FIRST_STRIDE * float(np.median(unit_costs) or unit_costs.max() or enough / demand.sum())
+    unit_costs = np.maximum(best.least, 0) / demand
+    stride = _FIRST_STRIDE * float(np.median(unit_costs) or unit_costs.max() or abs(enough) / demand.sum())
     for _ in range(_ROUNDS):
         if best.bound > enough:
             break

@@ -111,7 +111,9 @@ class Part:
             idle = np.nan_to_num(
                 (target - pricing.bound + 100 * ROUNDING * abs(target)) / pricing.price, nan=inf
             )
-        idle = np.where(self._open, np.clip(idle + 1, 0, self.capacity), self.capacity).astype(np.int64)
+        idle = np.where(
+            self._open & (pricing.price > 0), np.clip(idle + 1, 0, self.capacity), self.capacity
+        ).astype(np.int64)
         ends = np.column_stack([self.site, len(idle) + self.customer])
         propagate(
             ends, np.append(self.capacity - idle, p.demand), np.append(self.capacity, p.demand), low, top

@@ -1,5 +1,7 @@
 """Every way to solve, against brute force and against each other."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -187,3 +189,25 @@ def test_huge_demands_without_a_common_factor(single_source):
     # Split: the first customer moves the overload of 200,003 to the second site, with three modules in all.
     expected = 20 + 5e6 + 1_700_004 + (1_000_003 if single_source else 200_003)
     oracle.assert_solved(bnc.solve(instance), expected)
+
+
+@pytest.mark.parametrize("way", ["auto", "pattern cores", "reduced dm+"])
+def test_a_link_that_may_be_charged_stands_in_for_no_other(way):
+    unit_cost, modules = [[0, 0], [16, None], [17, None]], [(10, 0, 10), (6, 0, 7)]
+    instance = bnc.Instance.from_arrays(
+        30, [1, 60, 2], [7, 10], unit_cost, modules, [[10, 1], [0, 0], [0, 0]]
+    )
+    oracle.assert_solved(bnc.solve(instance, **WAYS[way]), 100)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_free_links_under_single_sourcing(seed):
+    random = np.random.default_rng(seed)
+    demand, unit_cost = random.integers(4000, 18_000, 5), 5 * (random.random((2, 5)) < seed % 3 / 4)
+    capacity = (demand.sum() * random.uniform(0.5, 0.56, 2)).astype(int)
+    choices = np.array(list(itertools.product([0, 1], repeat=5)))
+    fitting = choices[((1 - choices) @ demand <= capacity[0]) & (choices @ demand <= capacity[1])]
+    expected = min((unit_cost[choice, range(5)] @ demand for choice in fitting), default=None)
+    oracle.assert_solved(
+        bnc.solve(bnc.Instance.from_arrays(capacity, 0, demand, unit_cost, single_source=True)), expected
+    )

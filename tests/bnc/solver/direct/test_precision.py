@@ -82,6 +82,13 @@ def test_a_prohibitive_site_does_not_blur_the_payments():
     oracle.assert_solved(bnc.solve(instance), 59)
 
 
+def test_a_prohibitive_site_does_not_blur_the_cover():
+    capacity, fixed_cost = [10**11 - 3, 10**11, 3, 2, 1], [93, 1e17, 4000065, 2000027, 2000035]
+    oracle.assert_solved(
+        bnc.solve(bnc.Instance.from_arrays(capacity, fixed_cost, [10**11], [[0]] * 5)), 4000155
+    )
+
+
 def test_site_first_finishes_what_cbc_cannot_hold():
     instance = bnc.Instance.from_arrays(3, 1, [3, 2], [[1, 1], [5e17, 1e18]], [(2, 1)])
     result = bnc.solve(instance, formulation="m", reduce=False)
