@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bnc import geometry, validation
+from bnc import geometry, labels, validation
 from bnc.errors import InputError
+from bnc.origin import Origin
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +59,16 @@ class Instance:
     single_source: bool = False
     unit: float = 1.0
     name: str = "instance"
+    origin: Origin = Origin()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         self._settle_options()
+        for end, names in labels.ENDS.items():
+            ids = list(map(str, getattr(self, f"{end}_ids")))
+            self._set(
+                **{f"{end}_ids": ids},
+                **{name: labels.in_order(name, getattr(self, name), end, ids) for name in names},
+            )
         self._settle_sites()
         self._settle_customers()
         self._settle_links()
@@ -81,8 +89,11 @@ class Instance:
 
         A module is a `Module`, `(capacity, cost)`, `(capacity, cost, cost_per_distance)` or a mapping
         with those keys. Other fields of the class may be given by name; ids default to s1, c1, m1, ...
+        Data frames and series are read by their labels, which must then be the ids, if ids are given.
         """
-        matrix = np.array(unit_cost, dtype=object)
+        given = {"capacity": capacity, "fixed_cost": fixed_cost, "demand": demand}
+        fields = labels.by_label(given | _known(fields) | {"unit_cost": unit_cost, "distance": distance})
+        matrix, distance = np.array(fields.pop("unit_cost"), dtype=object), fields.pop("distance")
         if matrix.ndim != 2:
             raise InputError("unit_cost must be a matrix, with a row for each site and a column a customer")
         matrix[np.equal(matrix, np.array(None))] = np.inf
@@ -93,9 +104,6 @@ class Instance:
         made: dict[str, Any] = {
             "site_ids": [f"s{i + 1}" for i in range(matrix.shape[0])],
             "customer_ids": [f"c{j + 1}" for j in range(matrix.shape[1])],
-            "capacity": capacity,
-            "fixed_cost": fixed_cost,
-            "demand": demand,
             "modules": modules,
         }
         links: dict[str, Any] = {
@@ -103,7 +111,8 @@ class Instance:
             "link_customer": customer,
             "unit_cost": matrix[site, customer],
         }
-        instance = cls(**made | links | _known(fields), distance=distance)
+        fields = {name: labels.by_position(value) for name, value in fields.items()}
+        instance = cls(**made | links | fields, distance=distance)
         if (len(instance.site_ids), len(instance.customer_ids)) != matrix.shape:
             raise InputError(f"unit_cost has shape {matrix.shape}, which does not match the ids given")
         return instance
@@ -147,6 +156,12 @@ class Instance:
             *((field, self.site_ids) for field in ("capacity", "fixed_cost", "status")),
             ("demand", self.customer_ids),
         ]:
+            if (
+                isinstance(new := labels.as_mapping(changes.get(field), ids), Mapping)
+                and "site_ids" not in changes
+                and "customer_ids" not in changes
+            ):
+                changes[field] = new
             if isinstance(changes.get(field), Mapping):
                 if unknown := changes[field].keys() - set(ids):
                     raise InputError(f"{field}: there is no id {unknown.pop()!r}")
@@ -189,7 +204,7 @@ class Instance:
         return sites, customers, self.link_customer * len(sites) + self.link_site
 
     def _values(self) -> list[Any]:
-        return [getattr(self, field.name) for field in dataclasses.fields(self)]
+        return [getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "origin"]
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
@@ -228,7 +243,7 @@ class Instance:
         self._set(
             site_ids=ids,
             status=status,
-            capacity=validation.quantities("capacity", self.capacity, len(ids), name, self.unit),
+            capacity=validation.capacities(self.capacity, len(ids), name, self.unit),
             fixed_cost=validation.costs("fixed_cost", self.fixed_cost, len(ids), name),
         )
         if self.site_xy is not None:

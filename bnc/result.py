@@ -62,6 +62,13 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return (objective - bound) / objective if objective > bound else 0.0
 
 
+def origin_fields(instance: Instance) -> dict[str, Any]:
+    """What the reader had to say, if anything."""
+    origin = instance.origin
+    said = {"units": dict(origin.units), "warnings": list(origin.warnings), "unused": list(origin.unused)}
+    return {key: value for key, value in said.items() if value}
+
+
 def plan_fields(plan: Plan | None) -> dict[str, Any]:
     if plan is None:
         return {"open_sites": None, "links": None}
@@ -115,6 +122,7 @@ class Result:
             "seconds": self.seconds,
             **plan_fields(self.plan),
             "stats": self.stats,
+            **origin_fields(self.instance),
         }
 
     def save(self, path: str | PathLike[str]) -> None:

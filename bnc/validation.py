@@ -69,6 +69,13 @@ def quantities(field: str, values: Any, size: int, name: Namer, unit: float) -> 
     return frozen(np.rint(array).astype(np.int64) if unit.is_integer() else array)
 
 
+def capacities(values: Any, size: int, name: Namer, unit: float) -> NDArray[Any]:
+    """Quantities, or floats if some are infinite."""
+    array = numbers("capacity", values, (size,))
+    limited = quantities("capacity", np.where(unlimited := np.isposinf(array), 0, array), size, name, unit)
+    return frozen(np.where(unlimited, np.inf, limited)) if unlimited.any() else limited
+
+
 def positions(field: str, values: Any, size: int, count: int) -> NDArray[np.int64]:
     array = numbers(field, values, (size,))
     good = (array >= 0) & (array < count) & (array == np.rint(array))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bnc.cli.files import convert, generate
+from bnc.cli.files import convert, generate, inspect
 from bnc.cli.plans import check, report
 from bnc.cli.research import compare, profile
 from bnc.cli.solving import bound, solve
@@ -35,7 +35,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, bound, check, report, convert, generate, compare, profile],
+    commands=[solve, inspect, bound, check, report, convert, generate, compare, profile],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="bnc-location")

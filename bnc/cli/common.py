@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bnc.choices import CHOICES, FAMILIES, FORMATS, KILOMETRES, PRESETS
+from bnc.choices import CHOICES, FAMILIES, FORMATS, KILOMETRES, PRESETS, ROUNDINGS
 from bnc.errors import InputError
 
 if TYPE_CHECKING:
+    from bnc.formats.journal import Journal
     from bnc.instance import Instance
 
 Values = dict[str, Any]
@@ -40,6 +41,13 @@ def _number(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(name, type=float, metavar="NUMBER", help=text)
 
 
+def _capacity(text: str) -> float:
+    try:
+        return float(text.lower().replace("unlimited", "inf"))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a number nor 'unlimited'.") from None
+
+
 _READING: dict[str, Callable[[Any], Any]] = {
     "format": click.option(
         "--format", type=click.Choice(FORMATS), help="The input's format, if it is not recognised."
@@ -50,16 +58,28 @@ _READING: dict[str, Callable[[Any], Any]] = {
     "max_sites": click.option(
         "--max-sites", type=click.IntRange(0), metavar="N", help="Open at most this many sites."
     ),
-    "capacity": _number("--capacity", "Give every site this capacity."),
+    "capacity": click.option(
+        "--capacity", type=_capacity, metavar="NUMBER|unlimited", help="Give every site this capacity."
+    ),
     "fixed_cost": _number("--fixed-cost", "Give every site this opening cost."),
+    "demand": _number("--demand", "Give every customer this demand."),
     "cost_per_distance": _number("--cost-per-distance", "Make unit costs: this times the distance."),
     "max_distance": _number("--max-distance", "Forbid longer links."),
     "distance_unit": click.option(
         "--distance-unit", type=click.Choice(list(KILOMETRES)), help="Of distances from lon and lat [km]."
     ),
     "unit": _number("--unit", "Quantities are multiples of this, such as 0.5."),
+    "round": click.option(
+        "--round", type=click.Choice(ROUNDINGS), help="Round demands so to the unit, and capacities down."
+    ),
     "column": click.option(
         "--column", multiple=True, metavar="TABLE.FIELD=HEADER", help="Say which column holds a field."
+    ),
+    "ignore": click.option(
+        "--ignore",
+        multiple=True,
+        metavar="NAME",
+        help="Leave out this column, sheet or file without a warning.",
     ),
     "decimal": click.option(
         "--decimal",
@@ -72,7 +92,12 @@ _READING: dict[str, Callable[[Any], Any]] = {
 reading_options = _together(*_READING.values())
 instance_options = _together(
     *(
-        click.option(f"--{kind}", type=PATH, metavar="FILE", help=f"The table of {kind}, as CSV or XLSX.")
+        click.option(
+            f"--{kind}",
+            type=PATH,
+            metavar="FILE",
+            help=f"The table of {kind}: CSV, a workbook, or BOOK:SHEET.",
+        )
         for kind in _TABLES
     ),
     reading_options,
@@ -137,15 +162,23 @@ def take_reading(values: Values) -> Values:
     return options
 
 
-def take_instance(path: Path | None, values: Values, outputs: Iterable[Path] = ()) -> Instance:
+def take_instance(
+    path: Path | None, values: Values, outputs: Iterable[Path] = (), journal: Journal | None = None
+) -> Instance:
     """Also reads the plans that options name, and refuses `outputs` that would replace an input."""
+    from bnc.formats.journal import Journal
     from bnc.formats.reading import read_any
 
     tables, options = {kind: values.pop(kind) for kind in _TABLES}, take_reading(values)
-    if path is None and not (tables["sites"] and tables["customers"]):
+    if path is None and not (tables["links"] or (tables["sites"] and tables["customers"])):
         raise click.UsageError("Give an INSTANCE file or folder, or --sites and --customers.")
-    instance = read_any(path, tables, options)
-    inputs = [file.resolve() for file in (path, *tables.values()) if file]
+    read = journal or Journal()
+    try:
+        instance = read_any(path, tables, options, read)
+    except InputError as error:
+        hint = "\n`bnc inspect`, with the same input and options, shows how it was understood."
+        raise InputError(f"{error}{hint * bool(read.pages and not journal)}") from None
+    inputs = [file.resolve() for file in (*read.files, *filter(None, [path]))]
     if path and path.is_dir():
         inputs += [(path / f"{kind}.csv").resolve() for kind in (*_TABLES, "distances", "settings")]
     for output in outputs:

@@ -1,4 +1,4 @@
-"""`bnc convert` and `bnc generate`: commands that write instances."""
+"""`bnc inspect`, `bnc convert` and `bnc generate`: commands on instances."""
 
 import re
 from pathlib import Path
@@ -9,6 +9,34 @@ import click
 import bnc
 from bnc.choices import SHAPES
 from bnc.cli import common
+from bnc.errors import InputError
+
+
+@click.command()
+@click.argument("instance", required=False, type=common.PATH)
+@common.instance_options
+@common.json_option
+def inspect(instance: Path | None, as_json: bool, **values: Any) -> None:
+    """Show how the input was understood, and solve nothing.
+
+    For each table: which column became which field, in what unit, with counts, totals and ranges, and what
+    was left out. With faults, it shows as much as was understood, and then the faults.
+    """
+    from bnc.formats.journal import Journal
+    from bnc.reports.inspection import findings, print_findings
+
+    journal, network, fault = Journal(), None, None
+    try:
+        network = common.take_instance(instance, values, journal=journal)
+    except InputError as error:
+        fault = error
+    found = findings(journal, network)
+    if as_json:
+        common.print_json(found | {"error": fault and str(fault)})
+    else:
+        print_findings(found)
+    if fault:
+        raise fault
 
 
 @click.command()

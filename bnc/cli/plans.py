@@ -79,10 +79,10 @@ def _account(
 ) -> tuple[Account, float | None]:
     """The plan with its file's claims, if the cost still agrees; else with the cost that the file states."""
     from bnc.checker import check
-    from bnc.formats.draft import ReadOptions
+    from bnc.formats.options import ReadOptions
     from bnc.formats.plans import read_saved
     from bnc.reports.account import Account
-    from bnc.result import RESULT_FORMAT, plan_fields
+    from bnc.result import RESULT_FORMAT, origin_fields, plan_fields
 
     source, file = common.split_paths(paths, "PLAN")
     options = ReadOptions(
@@ -91,7 +91,11 @@ def _account(
     instance = common.take_instance(source, values, out)
     plan, saved = read_saved(file, instance, options)
     cost, stated = check(instance, plan).cost, saved.objective if saved else None
-    claims = {"format": RESULT_FORMAT, "status": "feasible", "objective": cost} | plan_fields(plan)
+    claims = (
+        {"format": RESULT_FORMAT, "status": "feasible", "objective": cost}
+        | plan_fields(plan)
+        | origin_fields(instance)
+    )
     if saved and stated is not None and isclose(stated, cost, rel_tol=1e-9):
         return Account(instance, plan, claims | saved.model_dump(exclude_none=True)), None
     return Account(instance, plan, claims), stated

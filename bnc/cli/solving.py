@@ -20,7 +20,7 @@ from bnc.errors import InputError
 def solve(instance: Path | None, out: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) -> None:
     """Find the cheapest plan, and prove it.
 
-    INSTANCE is a JSON file, an XLSX workbook, a folder of CSV files or a benchmark file. Ctrl-C stops
+    INSTANCE is a JSON file, a workbook, a folder of tables or a benchmark file. Ctrl-C stops
     with the best plan so far. Exit status: 0 with a plan, 1 without, 2 for bad input.
     """
     from bnc.reports import exports, terminal

@@ -1,66 +1,24 @@
 """What every reader produces, and how the user's options turn it into an instance."""
 
-import codecs
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bnc.choices import FORMATS, KILOMETRES
+from bnc.choices import KILOMETRES
 from bnc.errors import InputError
+from bnc.formats.faults import shown
+from bnc.formats.journal import journal, warn
+from bnc.formats.options import ReadOptions
+from bnc.formats.rounding import round_quantities
 from bnc.geometry import distances
 from bnc.instance import Instance
 from bnc.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_MODULES, MAX_SITES
-from bnc.validation import MAX_COST
+from bnc.origin import Origin
 
 _MOST_PAIRS = 200_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """docs/input.md describes these."""
-
-    format: str | None = None
-    capacity: float | None = None
-    fixed_cost: float | None = None
-    single_source: bool | None = None
-    max_sites: int | None = None
-    cost_per_distance: float | None = None
-    max_distance: float | None = None
-    distance_unit: str = "km"
-    unit: float | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    decimal: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("capacity", "fixed_cost", "cost_per_distance", "max_distance", "unit"):
-            value, least = getattr(self, name), 1e-15 if name == "unit" else 0
-            if value is not None and not (isinstance(value, Real) and least <= float(value) <= MAX_COST):
-                raise InputError(
-                    f"{flag(name)} is {value!r}, but must be a number from {least:g} to {MAX_COST:g}"
-                )
-        for name, values in (
-            ("format", (None, *FORMATS)),
-            ("distance_unit", KILOMETRES),
-            ("decimal", (None, ".", ",")),
-        ):
-            if getattr(self, name) not in values:
-                listed = ", ".join(repr(value) for value in values if value)
-                raise InputError(f"{flag(name)} is {getattr(self, name)!r}, but must be one of {listed}")
-        try:
-            b"0".decode(codecs.lookup(self.encoding or "ascii").name, "ignore")
-        except (LookupError, ValueError):
-            raise InputError(
-                f"--encoding is {self.encoding!r}, which is unknown; try utf-8 or cp1252"
-            ) from None
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+_MOST_EXPLAINED = 1000
 
 
 @dataclass
@@ -71,6 +29,9 @@ class Draft:
     fields: dict[str, Any]
     site_radius: NDArray[np.float64] | None = None
     customer_radius: NDArray[np.float64] | None = None
+    _nearest_cut: dict[int, tuple[float, int]] = field(default_factory=dict)
+    """By customer that has lost all its links to a limit: the length and the site of the shortest."""
+    _any_cut: bool = False
 
     def finish(self, options: ReadOptions) -> Instance:
         try:
@@ -80,7 +41,7 @@ class Draft:
 
     def _finish(self, options: ReadOptions) -> Instance:
         fields = self.fields
-        for name in ("capacity", "fixed_cost", "single_source", "max_sites", "unit"):
+        for name in ("capacity", "fixed_cost", "demand", "single_source", "max_sites", "unit"):
             if getattr(options, name) is not None:
                 fields[name] = getattr(options, name)
         for kind, count, limit in (
@@ -117,9 +78,56 @@ class Draft:
             )
         if limited:
             near = self._within(fields["link_site"], fields["link_customer"], fields["distance"], options)
+            self._note_cuts(fields["link_site"], fields["link_customer"], fields["distance"], near)
             for name in ("link_site", "link_customer", "unit_cost", "distance"):
                 fields[name] = fields[name][near]
-        return Instance(**fields)
+        if options.round:
+            round_quantities(fields, options.round, self.source)
+        if not np.any(fields["capacity"]) and options.capacity is None:
+            warn(
+                f"{self.source}: every site has a capacity of 0; give --capacity with a number, or unlimited"
+            )
+        return Instance(**fields, origin=self._origin(options))
+
+    def _origin(self, options: ReadOptions) -> Origin:
+        said, fields, cut_off = journal(), self.fields, {}
+        for j, (length, i) in self._nearest_cut.items():
+            limits = self._limits(options, i, j)
+            limit = min(limits, key=limits.__getitem__)
+            site = shown(fields["site_ids"][i])
+            cut_off[fields["customer_ids"][j]] = (
+                f"the nearest site, {site}, is {length:.6g} away, beyond {limit} of {limits[limit]:.6g}"
+            )
+        given = {
+            "--max-distance": options.max_distance,
+            "the sites' radius": self.site_radius,
+            "the customers' radius": self.customer_radius,
+        }
+        return Origin(
+            units=dict(said.units),
+            warnings=tuple(said.warnings),
+            unused=tuple(said.unused),
+            cut_off=cut_off,
+            distance_limit=" and ".join(name for name, limit in given.items() if limit is not None)
+            if self._any_cut
+            else None,
+        )
+
+    def _limits(self, options: ReadOptions, site: int, customer: int) -> dict[str, float]:
+        limits = {
+            "the --max-distance": np.nan if options.max_distance is None else options.max_distance,
+            "that site's radius": np.nan if self.site_radius is None else self.site_radius[site],
+            "its own radius": np.nan if self.customer_radius is None else self.customer_radius[customer],
+        }
+        return {name: limit for name, limit in limits.items() if not np.isnan(limit)}
+
+    def _note_cuts(
+        self, site: NDArray[Any], customer: NDArray[Any], length: NDArray[Any], near: NDArray[np.bool_]
+    ) -> None:
+        self._any_cut |= not near.all()
+        lost = np.flatnonzero(~np.isin(customer, customer[near]))
+        for k in lost[np.argsort(-length[lost], kind="stable")].tolist():
+            self._nearest_cut[int(customer[k])] = float(length[k]), int(site[k])
 
     def _located(self) -> bool:
         return self.fields.get("site_xy") is not None and self.fields.get("customer_xy") is not None
@@ -163,4 +171,7 @@ class Draft:
                     "set a shorter --max-distance"
                 )
         self.fields["link_site"] = np.repeat(np.arange(sites), [len(customers) for customers in reached[1:]])
-        self.fields["link_customer"] = np.concatenate(reached)
+        self.fields["link_customer"], self._any_cut = np.concatenate(reached), count < sites * len(everyone)
+        for j in np.setdiff1d(everyone, self.fields["link_customer"])[:_MOST_EXPLAINED].tolist():
+            lengths = self._lengths(np.arange(sites), np.full(sites, j), options)
+            self._nearest_cut[j] = float(lengths.min()), int(lengths.argmin())

@@ -1,6 +1,6 @@
 """Collects a file's faults, to report them together."""
 
-import warnings
+import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from itertools import islice
@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnc.errors import InputError, InputWarning
+from bnc.errors import InputError
 from bnc.validation import MAX_COST, is_whole
 
-_MOST_SHOWN = 20
+_MOST_SHOWN, _MOST_PLACES = 20, 3
 _MOST_COMPARED = 20_000
 
 Place = Callable[[int], str]
@@ -24,60 +24,79 @@ class Faults:
         self._shown: list[str] = []
         self._more = 0
 
-    @property
-    def full(self) -> bool:
-        """Further faults are only counted, so they need no careful wording."""
-        return len(self._shown) >= _MOST_SHOWN
-
     def add(self, place: str, cause: str) -> None:
-        if self.full:
+        if len(self._shown) >= _MOST_SHOWN:
             self._more += 1
         else:
             self._shown.append(f"{place}: {cause}")
 
-    def add_each(self, bad: NDArray[np.bool_], place: Place, cause: Callable[[int], str]) -> None:
-        positions = np.flatnonzero(bad).tolist()
-        for k in positions[:_MOST_SHOWN]:
-            self.add(place(k), cause(k))
-        self._more += len(positions[_MOST_SHOWN:])
+    def add_each(
+        self,
+        bad: NDArray[np.bool_],
+        place: Place,
+        cause: Callable[[int], str],
+        value: Callable[[int], str] | None = None,
+    ) -> None:
+        """One fault for one cause: the first place in full, the next few in brief with their `value`."""
+        if not bad.any():
+            return
+        first, *others = np.flatnonzero(bad).tolist()
+        where, likewise = place(first), []
+        for k in others[:_MOST_PLACES]:
+            words = [_difference(where, place(k)), value(k) if value and value(k) != value(first) else ""]
+            likewise.append(f"{words[0]}: {words[1]}" if all(words) else "".join(words))
+        more = f" and {len(others) - _MOST_PLACES:,} more" * (len(others) > _MOST_PLACES)
+        self.add(
+            where,
+            cause(first)
+            + (
+                f" (likewise {'; '.join(dict.fromkeys(likewise))}{more})"
+                if any(likewise)
+                else f" ({len(others) + 1:,} times)" * bool(others)
+            ),
+        )
 
     def amounts(
-        self, values: NDArray[np.float64], place: Place, unit: float | None = None, positive: bool = False
+        self,
+        values: NDArray[np.float64],
+        place: Place,
+        unit: float | None = None,
+        positive: bool = False,
+        cure: str = "",
+        among: NDArray[np.float64] | None = None,
     ) -> None:
-        """Costs, or with `unit` quantities. NaN stands for a value that is absent or already reported."""
-        self.add_each(values < 0, place, lambda k: f"{values[k]:.15g} is negative")
+        """Costs, or with `unit` quantities. NaN stands for a value that is absent or already reported.
+
+        `cure` follows a negative value. A unit that is suggested also divides those that these are `among`.
+        """
+
+        def value(k: int) -> str:
+            return f"{values[k]:.15g}"
+
+        self.add_each(values < 0, place, lambda k: f"{value(k)} is negative{cure}", value)
         self.add_each(
-            values > MAX_COST, place, lambda k: f"{values[k]:.15g} is above the limit of {MAX_COST:g}"
+            values > MAX_COST, place, lambda k: f"{value(k)} is above the limit of {MAX_COST:g}", value
         )
         self.add_each((values == 0) & positive, place, lambda k: "0 is not positive")
-        if unit:
-            usable = np.where((values > 0) & (values <= MAX_COST), values, 0)
+        if unit and (odd := ~is_whole(_usable(values) / unit)).any():
             rule = "a whole number" if unit == 1 else f"a multiple of the unit {unit:g}"
+            finer = finer_unit(values if among is None else among)
+            option = (
+                f"--unit {finer:g}, or --round up"
+                if finer
+                else "--round up or nearest, or a --unit that divides it"
+            )
             self.add_each(
-                ~is_whole(usable / unit),
-                place,
-                lambda k: f"{values[k]:.15g} is not {rule}; nothing is rounded, so give {_unit_for(usable)}",
+                odd, place, lambda k: f"{value(k)} is not {rule}; nothing is rounded, so give {option}", value
             )
 
     def unique(self, keys: Iterable[Any], place: Place, name: Callable[[int], str]) -> None:
         first: dict[Any, int] = {}
-        for k, key in enumerate(keys):
-            if key is not None and first.setdefault(key, k) != k:
-                self.add(place(k), f"{name(k)} is a duplicate; it first stands at {place(first[key])}")
-
-    def positions(
-        self, ids: list[str], kind: str, known: dict[str, int], others: dict[str, int], place: Place
-    ) -> NDArray[np.int64]:
-        """Where each id stands among the `known`; −1 if nowhere, which is a fault unless it is empty."""
-        found = np.array([known.get(text, -1) for text in ids], np.int64)
-
-        def cause(k: int) -> str:
-            hint = "" if self.full else suggestion(ids[k], known)
-            swapped = " (it is an id of the other kind: are the two columns swapped?)" * (ids[k] in others)
-            return f"there is no {kind} {shown(ids[k])}{swapped or hint}"
-
-        self.add_each((found < 0) & np.array([bool(text) for text in ids], bool), place, cause)
-        return found
+        earlier = [k if key is None else first.setdefault(key, k) for k, key in enumerate(keys)]
+        again = np.array(earlier, int) != np.arange(len(earlier))
+        self.add_each(
+            again, place, lambda k: f"{name(k)} is a duplicate; it first stands at {place(earlier[k])}", name
+        )
 
     def report(self) -> None:
         """Raise `InputError` if there are any."""
@@ -88,8 +107,17 @@ class Faults:
             raise InputError("\n  ".join([f"{len(self._shown) + self._more:,} faults:", *lines]))
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+def _difference(first: str, other: str) -> str:
+    """The parts of a place that an earlier one lacks."""
+    known = first.split(", ")
+    return ", ".join(part for part in other.split(", ") if part not in known)
+
+
+def quoted(argument: str) -> str:
+    """As it is typed in a shell."""
+    if re.fullmatch(r"[\w.=:/-]+", argument):
+        return argument
+    return f"'{argument}'" if re.search(r'[$`"!]', argument) else f'"{argument}"'
 
 
 def shown(value: Any) -> str:
@@ -111,8 +139,11 @@ def suggestion(text: str, known: Iterable[str]) -> str:
     return "" if match is None else f"; did you mean {shown(match)}?"
 
 
-def _unit_for(values: NDArray[np.float64]) -> str:
-    unit = next(
-        (u for u in (0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6) if is_whole(values / u).all()), None
-    )
-    return "a --unit that divides it" if unit is None else f"--unit {unit:g}"
+def _usable(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.where((values > 0) & (values <= MAX_COST), values, 0)
+
+
+def finer_unit(values: NDArray[np.float64]) -> float | None:
+    """A usual fraction that divides all of them."""
+    units = (0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
+    return next((unit for unit in units if is_whole(_usable(values) / unit).all()), None)

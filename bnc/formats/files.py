@@ -7,7 +7,7 @@ from pathlib import Path
 from secrets import token_hex
 
 from bnc.errors import InputError
-from bnc.formats.faults import warn
+from bnc.formats.journal import warn
 from bnc.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from bnc.errors import InputError
@@ -99,10 +100,11 @@ def validate(document: dict[str, Any], path: Path, kind: type[_Document], faults
     try:
         return kind.model_validate(document)
     except ValidationError as error:
+        alike: dict[tuple[Any, ...], list[Any]] = {}
         for fault in error.errors(include_url=False, include_context=False):
-            if faults.full:
-                faults.add("", "")
-                continue
+            keys = (step for step in fault["loc"] if isinstance(step, str))
+            alike.setdefault((fault["type"], *keys), []).append(fault)
+        for fault, *others in alike.values():
             cause = re.sub(r"^(Input|Value error,|List|String) ", "", fault["msg"])
             if fault["type"] == "extra_forbidden":
                 cause = "unknown key" + suggestion(str(fault["loc"][-1]), _keys(kind, fault["loc"][:-1]))
@@ -112,7 +114,8 @@ def validate(document: dict[str, Any], path: Path, kind: type[_Document], faults
                 cause = f"{shown(fault['input'])} should be an object"
             else:
                 cause = f"{shown(fault['input'])} {cause}"
-            faults.add(place(path, *fault["loc"]), cause)
+            places = [place(path, *each["loc"]) for each in (fault, *others[:9])]
+            faults.add_each(np.ones(1 + len(others), bool), places.__getitem__, lambda _, cause=cause: cause)  # type: ignore[misc]
         faults.report()
         raise
 

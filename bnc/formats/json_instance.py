@@ -4,6 +4,7 @@ import json
 import unicodedata
 from collections.abc import Sequence
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from bnc.formats.coordinates import AXES, Axes, coordinate_fields
-from bnc.formats.draft import Draft, ReadOptions, flag
+from bnc.formats.draft import Draft
 from bnc.formats.faults import Faults, shown
+from bnc.formats.ids import OTHER, Ids
 from bnc.formats.json_document import Count, Number, Record, load, place
-from bnc.formats.records import link_records, place_records
+from bnc.formats.options import ReadOptions, flag
+from bnc.formats.records import NEWEST_FORMAT, format_of, link_records, place_records
 from bnc.instance import Instance, Module
 
 
@@ -45,7 +48,7 @@ class _Site(_Place):
 
 
 class _Customer(_Place):
-    demand: _Amount
+    demand: _Amount | None = None
 
 
 class _Module(Record):
@@ -63,6 +66,7 @@ class _Link(Record):
 
 
 class _Document(Record):
+    newest_format = NEWEST_FORMAT
     format: Annotated[Count, Field(ge=1)] = 1
     name: str | None = None
     sites: Annotated[list[_Site], Field(min_length=1)]
@@ -87,12 +91,15 @@ def read_json(text: str, path: Path, options: ReadOptions) -> Draft:
 def json_text(instance: Instance) -> str:
     """With matrices if at least half of all pairs are linked, else with a list of links."""
     sites, customers = place_records(instance)
-    document: dict[str, Any] = {"format": _Document.newest_format, "name": instance.name}
+    document: dict[str, Any] = {"format": format_of(instance), "name": instance.name}
     optional = {"max_sites": None, "single_source": False, "unit": 1}
     document |= {
         key: getattr(instance, key) for key, usual in optional.items() if getattr(instance, key) != usual
     }
-    document["sites"] = [{key: value for key, value in site.items() if value is not None} for site in sites]
+    document["sites"] = [
+        {key: None if value == inf else value for key, value in site.items() if value is not None}
+        for site in sites
+    ]
     document |= {"customers": customers, "modules": [module._asdict() for module in instance.modules]}
     if 2 * len(instance.link_site) < len(sites) * len(customers):
         document["links"] = link_records(instance)
@@ -125,24 +132,27 @@ class _Reader:
         document, options = self._document, self._options
         sites, customers = self._ids("sites"), self._ids("customers")
         self._ids("modules")
-        self._column("modules", "capacity", self._unit)
+        self._column("modules", "capacity", step := options.step(self._unit))
         modules = [
             Module(m.id, m.capacity, m.cost, m.cost_per_distance or 0.0) for m in document.modules or ()
         ]
-        fields = {
+        fields: dict[str, Any] = {
             "name": self._path.stem if document.name is None else document.name,
             "site_ids": sites,
             "customer_ids": customers,
             "status": [site.status for site in document.sites],
-            "demand": self._column("customers", "demand", self._unit),
             "modules": modules,
             "max_sites": document.max_sites,
             "single_source": bool(document.single_source),
             "unit": self._unit,
         }
-        for key, unit in (("capacity", self._unit), ("fixed_cost", None)):
+        for table, key, unit in (
+            ("sites", "capacity", step),
+            ("sites", "fixed_cost", None),
+            ("customers", "demand", step),
+        ):
             if getattr(options, key) is None:
-                fields[key] = self._column("sites", key, unit, f"; {flag(key)} sets it for all sites")
+                fields[key] = self._column(table, key, unit, f"; {flag(key)} sets it for all {table}")
         fields |= (
             self._matrices() if document.links is None else self._links(document.links, sites, customers)
         )
@@ -160,9 +170,14 @@ class _Reader:
         def where(k: int) -> str:
             return place(self._path, table, k, key)
 
-        self._faults.add_each(np.isnan(values), where, lambda k: f"the value is missing{hint}")
+        unlimited = np.zeros(len(values), bool)
+        if (table, key) == ("sites", "capacity"):
+            null = np.isnan(values) & [key in site.model_fields_set for site in self._document.sites]
+            unlimited = null & (self._document.format >= 2)
+            hint += '. null means unlimited only with "format": 2' * bool((null & ~unlimited).any())
+        self._faults.add_each(np.isnan(values) & ~unlimited, where, lambda k: f"the value is missing{hint}")
         self._faults.amounts(values, where, unit)
-        return values
+        return np.where(unlimited, inf, values)
 
     def _ids(self, table: str) -> list[str]:
         ids = [record.id for record in getattr(self._document, table) or ()]
@@ -178,17 +193,13 @@ class _Reader:
         for key in ("unit_cost", "distance"):
             if getattr(self._document, key) is not None:
                 faults.add(place(path, key), "give either the matrices or `links`, not both")
-        known = {
-            "site": {id: k for k, id in enumerate(sites)},
-            "customer": {id: k for k, id in enumerate(customers)},
-        }
+        ids = Ids(sites, customers, faults)
         fields: dict[str, Any] = {}
-        for end, other in (("site", "customer"), ("customer", "site")):
-            ids = [getattr(link, end) for link in links]
+        for end in OTHER:
             where = partial(lambda end, k: place(path, "links", k, end), end)
-            fields[f"link_{end}"] = faults.positions(ids, end, known[end], known[other], where)
-        pairs = [(link.site, link.customer) for link in links]
-        faults.unique(pairs, lambda k: place(path, "links", k), lambda k: f"the link {shown(pairs[k])}")
+            fields[f"link_{end}"] = ids.positions(end, [getattr(link, end) for link in links], where)
+        ids.refuse_twice(fields["link_site"], fields["link_customer"], lambda k: place(path, "links", k))
+        ids.announce()
         if self._options.cost_per_distance is None:
             fields["unit_cost"] = self._column("links", "unit_cost", hint="; leave a link out to forbid it")
         if any(link.distance is not None for link in links):

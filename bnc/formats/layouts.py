@@ -1,6 +1,7 @@
 """The OR-Library, Holmberg and Klose layouts. In all three, a cost is for a customer's whole demand."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,10 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnc.errors import InputError
-from bnc.formats.draft import Draft, ReadOptions
-from bnc.formats.faults import Faults, shown, warn
+from bnc.formats.draft import Draft
+from bnc.formats.faults import Faults, shown
+from bnc.formats.journal import warn
+from bnc.formats.options import ReadOptions
+from bnc.formats.rounding import rounded
 from bnc.limits import MAX_CELLS, MAX_LINKS
 
+KNOWN_LAYOUTS = (
+    "The known ones are orlib (`m n`, m × `capacity fixed_cost`, then each demand with its m costs), "
+    "holmberg (the same, but all demands before the costs) and klose (sections such as [DEPOTS])."
+)
 _NUMBER = re.compile(r"[+-]?(\d+[.]?\d*|[.]\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"\d+,(\d{0,2}|\d{4,})", re.ASCII)
 
@@ -59,7 +67,10 @@ class _Reader:
         """`m n`, m × `capacity fixed_cost`, and then the demands and costs in either order."""
         sites, customers = self._shape(words)
         first = 2 + 2 * sites
-        self._expect(words, first + customers * (sites + 1), sites, customers)
+        count = first + customers * (sites + 1)
+        if len(words.text) != count and self._options.format is None:
+            self._refuse_other_layout(words, count, sites, customers)
+        self._expect(words, count, sites, customers)
         body = np.arange(first, len(words.text))
         by_customer, by_site = body.reshape(customers, sites + 1), body.reshape(sites + 1, customers)
         if self._layout(words, by_customer[:, 0], by_site[:, 0]) == "orlib":
@@ -137,6 +148,16 @@ class _Reader:
             )
         return sites, customers
 
+    def _refuse_other_layout(self, words: _Words, count: int, sites: int, customers: int) -> None:
+        """A known layout that has lost or gained a few values still has a line of two for each site."""
+        lengths = list(Counter(words.line).values())
+        if len(words.text) > 1.1 * count + 2 or lengths[: 1 + sites] != [2] * min(len(lengths), 1 + sites):
+            raise InputError(
+                f"{self._path}: the layout is unknown. {KNOWN_LAYOUTS} In the first two, {sites} sites and "
+                f"{customers} customers take {count:,} values, and this file has {len(words.text):,}"
+                f"{'; if it is one of them, it is truncated' * (len(words.text) < count)}"
+            )
+
     def _expect(self, words: _Words, count: int, sites: int, customers: int) -> None:
         if len(words.text) != count:
             hint = (
@@ -183,7 +204,12 @@ class _Reader:
     def _links(self, demand: NDArray[Any], totals: NDArray[Any], handling: Any) -> dict[str, Any]:
         self._faults.report()
         site, customer = np.indices(totals.shape).reshape(2, -1)
-        unit_cost = totals / np.where(demand > 0, demand, np.inf) + handling
+        # The totals hold for the demands as the options leave them.
+        options = self._options
+        final = rounded(
+            demand if options.demand is None else options.demand, options.unit or 1.0, options.round
+        )
+        unit_cost = totals / np.where(final > 0, final, np.inf) + handling
         return {
             "demand": demand,
             "link_site": site,
@@ -213,7 +239,10 @@ class _Reader:
         return values
 
     def _quantities(self, words: _Words, at: NDArray[Any], what: str) -> NDArray[np.float64]:
-        return self._costs(words, at, what, self._options.unit or 1.0)
+        replaced = getattr(self._options, what) is not None
+        return self._costs(
+            words, at, what, None if replaced else self._options.step(self._options.unit or 1.0)
+        )
 
     def _place(self, words: _Words, at: NDArray[Any], k: int, what: str) -> str:
         position = int(at.flat[k])

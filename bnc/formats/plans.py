@@ -7,15 +7,16 @@ import numpy as np
 from pydantic import Field
 
 from bnc.errors import InputError
-from bnc.formats.draft import ReadOptions
-from bnc.formats.faults import Faults, shown, warn
+from bnc.formats.faults import Faults, shown
 from bnc.formats.files import PathLike, decode, read_bytes
+from bnc.formats.journal import warn
 from bnc.formats.json_document import Count, Number, Record, load
-from bnc.formats.tables.assembly import NO, YES
+from bnc.formats.options import ReadOptions
 from bnc.formats.tables.csv_file import read_csv
 from bnc.formats.tables.grid import Grid, as_text, tidy
-from bnc.formats.tables.schema import key
-from bnc.formats.tables.table import Table, header_keys
+from bnc.formats.tables.headers import key
+from bnc.formats.tables.table import Table, header_test
+from bnc.formats.tables.words import NO, YES
 from bnc.formats.tables.workbook import Workbook, is_workbook
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
@@ -43,6 +44,8 @@ class _Cuts(Record, extra="ignore"):
 class _Stats(Record, extra="ignore"):
     method: str | None = None
     formulation: str | None = None
+    levels: str | None = None
+    finished_by: str | None = None
     cores: dict[str, int] = Field(default_factory=dict)
     nodes: int = 0
     cuts: dict[str, _Cuts] = Field(default_factory=dict)
@@ -64,6 +67,9 @@ class Saved(Record):
     open_sites: list[str] | None
     links: list[_Link] | None
     stats: _Stats = Field(default_factory=_Stats)
+    units: dict[str, str] | None = None
+    warnings: list[str] | None = None
+    unused: list[str] | None = None
 
 
 def read_plan(
@@ -79,7 +85,7 @@ def read_plan(
 def read_saved(path: Path, instance: Instance, options: ReadOptions) -> tuple[Plan, Saved | None]:
     """The plan and, from JSON, what else the file says."""
     data, faults, saved = read_bytes(path), Faults(), None
-    if is_workbook(data, path):
+    if is_workbook(data):
         book = Workbook(path, data)
         names = {key(name): name for name in book.names}
         if "links" not in names and len(names) != 1:
@@ -92,8 +98,7 @@ def read_saved(path: Path, instance: Instance, options: ReadOptions) -> tuple[Pl
             raise InputError(f"{path}: it holds no plan; its status is {saved.status}")
         plan = _from_json(saved.open_sites, saved.links, instance)
     else:
-        known = header_keys("plan", options)
-        grid = read_csv(path, data, options.encoding, lambda text: key(text) in known)
+        grid = read_csv(path, data, options.encoding, header_test("plan", options))
         plan = _from_tables(grid, None, instance, options, faults)
     faults.report()
     return plan, saved
@@ -129,14 +134,15 @@ def _from_tables(
     table = Table(links, "plan", options, faults)
     site_ids = _as_given(table.texts("site"), instance.site_ids)
     customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
-    flows = table.amounts("flow")
+    flows = table.required("flow").values
+    faults.amounts(flows, table.places("flow"))
     columns = [
         c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())
     ]
     names = [table.header[c].partition(":")[2].strip() for c in columns]
     modules = _as_given(names, tuple(module.id for module in instance.modules), any_case=True)
     faults.unique(modules, lambda k: table.header_place(columns[k]), lambda k: shown(modules[k]))
-    counts = table.numbers(columns)
+    counts = table.numbers(columns).values.reshape(len(flows), len(columns))
     faults.report()
     plan_links = [
         Link(site, customer, _plain(flow), {m: _plain(n) for m, n in zip(modules, row, strict=True) if n})

@@ -2,11 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from bnc.instance import Instance, Module
 
+NEWEST_FORMAT = 2
 Records = list[dict[str, Any]]
 Sheet = tuple[list[str], list[list[Any]]]
 """A header and its rows."""
+
+
+def format_of(instance: Instance) -> int:
+    """The oldest that can hold it."""
+    return 2 if np.isinf(instance.capacity).any() else 1
 
 
 def place_records(instance: Instance) -> tuple[Records, Records]:
@@ -38,7 +46,7 @@ def instance_sheets(instance: Instance) -> dict[str, Sheet]:
         "customers": (list(customers[0]), [list(customer.values()) for customer in customers]),
         "modules": (list(Module._fields), [list(module) for module in instance.modules]),
         "links": (list(links), [list(row) for row in zip(*links.values(), strict=True)]),
-        "settings": (["setting", "value"], [["format", 1], *settings]),
+        "settings": (["setting", "value"], [["format", format_of(instance)], *settings]),
     }
 
 

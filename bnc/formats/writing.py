@@ -7,7 +7,7 @@ from bnc.formats.files import PathLike, check_writable, make_folder, write_file
 from bnc.formats.json_instance import json_text
 from bnc.formats.records import instance_sheets
 from bnc.formats.tables.csv_file import csv_bytes
-from bnc.formats.tables.workbook import workbook_bytes
+from bnc.formats.tables.xlsx_writing import workbook_bytes
 from bnc.instance import Instance
 
 

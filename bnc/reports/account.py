@@ -113,6 +113,10 @@ class Account:
         if claims.get("bound") is not None:
             gap = f", gap {percent(claims.get('gap'))}" if self.plan else ""
             facts.append(("Bound", number(claims["bound"]) + gap))
+        if self.instance.origin.units:
+            facts.append(
+                ("Units", "; ".join(f"{what} in {unit}" for what, unit in self.instance.origin.units.items()))
+            )
         if self.method:
             facts.append(("Method", self.method))
         if claims.get("seconds") is not None:
@@ -179,6 +183,11 @@ class Account:
             for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")
         ]
         summary += [[f"cost of {part}", cost if self.plan else None] for part, cost in self.costs.items()]
+        origin = self.instance.origin
+        summary += [[f"unit of {what}", unit] for what, unit in origin.units.items()]
+        summary += [["warning", text] for text in origin.warnings] + [
+            ["not used", text] for text in origin.unused
+        ]
         header = [*LinkRow._fields[:3], *(MODULE_PREFIX + module for module in ids), *LinkRow._fields[4:]]
         return {
             "summary": (["item", "value"], summary),

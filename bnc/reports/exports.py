@@ -6,7 +6,7 @@ from pathlib import Path
 from bnc.errors import InputError
 from bnc.formats.files import PathLike, check_writable, write_file
 from bnc.formats.tables.csv_file import csv_bytes
-from bnc.formats.tables.workbook import workbook_bytes
+from bnc.formats.tables.xlsx_writing import workbook_bytes
 from bnc.instance import Instance
 from bnc.reports.account import Account
 from bnc.reports.graph import geojson

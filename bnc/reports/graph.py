@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from bnc.reports.account import Account
@@ -39,16 +40,24 @@ def geojson(account: Account) -> dict[str, Any]:
     }
 
     def feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
-        kept = {key: value for key, value in properties.items() if key != "pos"}
+        kept = {key: None if value == inf else value for key, value in properties.items() if key != "pos"}
         return {
             "type": "Feature",
             "geometry": {"type": shape, "coordinates": coordinates},
             "properties": kept,
         }
 
-    lines = [
-        feature("LineString", [at[a], at[b]], {"kind": "link", **data})
-        for a, b, data in graph.edges(data=True)
-    ]
+    lines = [feature(*_line(at[a], at[b]), {"kind": "link", **data}) for a, b, data in graph.edges(data=True)]
     points = [feature("Point", at[node], data) for node, data in graph.nodes(data=True)]
     return {"type": "FeatureCollection", "features": lines + points}
+
+
+def _line(start: list[float], end: list[float]) -> tuple[str, Any]:
+    """The shorter way round, cut where it crosses the date line, as RFC 7946 asks."""
+    if abs(end[0] - start[0]) <= 180:
+        return "LineString", [start, end]
+    edge = 180 if start[0] > 0 else -180
+    if edge in (start[0], -end[0]):
+        return "LineString", [[-edge, start[1]], end] if start[0] == edge else [start, [edge, end[1]]]
+    lat = start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] + 2 * edge - start[0])
+    return "MultiLineString", [[start, [edge, lat]], [[-edge, lat], end]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from math import inf
 from time import monotonic
 from typing import Any
 
@@ -11,6 +12,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from bnc.instance import Instance
 from bnc.reports.account import Account
 from bnc.reports.wording import counted, number, percent, printable
 from bnc.result import Progress
@@ -33,27 +35,31 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
         out.print(Text.assemble((label.ljust(width), "bold"), printable(text)), soft_wrap=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is names, the others numbers."""
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
+    """The first columns are names, the others numbers."""
     table = Table(box=None, pad_edge=False)
     for k, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if k else "left", overflow="fold")
+        table.add_column(Text(title), justify="right" if k >= names else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console().print("", table, sep="")
 
 
+def unused_facts(instance: Instance) -> list[tuple[str, str]]:
+    return [("Not used", "; ".join(instance.origin.unused))] * bool(instance.origin.unused)
+
+
 def print_summary(account: Account) -> None:
     instance = account.instance
     size = f"{counted(len(instance.site_ids), 'site')}, {counted(len(instance.customer_ids), 'customer')}"
-    print_facts([("Instance", f"{instance.name}: {size}"), *account.facts()])
+    print_facts([("Instance", f"{instance.name}: {size}"), *account.facts(), *unused_facts(instance)])
     opened = [row for row in account.sites if row.open]
     rows = [
         [
             row.site,
             number(row.load),
             number(row.capacity),
-            f"{100 * row.load / (row.capacity or 1):.0f} %",
+            f"{100 * row.load / (row.capacity or 1):.0f} %" * (row.capacity < inf),
             str(row.customers),
         ]
         for row in opened[:_MOST_SITES]

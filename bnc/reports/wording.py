@@ -4,6 +4,8 @@
 def number(value: float | None) -> str:
     if value is None:
         return "none"
+    if value == float("inf"):
+        return "unlimited"
     if value and not 1 <= abs(value) < 1e15:
         return f"{value:.6g}"
     return f"{value:,.3f}".rstrip("0").rstrip(".")

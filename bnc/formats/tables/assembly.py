@@ -1,163 +1,294 @@
 """From tables to a draft instance."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bnc.errors import InputError
 from bnc.formats.coordinates import AXES, Axes, coordinate_fields
-from bnc.formats.draft import Draft, ReadOptions, flag
-from bnc.formats.faults import Faults, shown, suggestion
-from bnc.formats.tables.grid import as_text
-from bnc.formats.tables.links import join_distances, read_links
-from bnc.formats.tables.numbers import readings
-from bnc.formats.tables.schema import FIELDS, key
+from bnc.formats.draft import Draft
+from bnc.formats.faults import Faults, finer_unit, quoted, shown, suggestion
+from bnc.formats.ids import Ids
+from bnc.formats.journal import warn
+from bnc.formats.options import ReadOptions, flag
+from bnc.formats.tables.conversion import convert
+from bnc.formats.tables.grid import Grid, as_text
+from bnc.formats.tables.headers import Header, parse
+from bnc.formats.tables.links import read_links, with_distances
+from bnc.formats.tables.margins import without_margins
+from bnc.formats.tables.schema import FIELDS, cost_basis, is_cost
+from bnc.formats.tables.settings import read_settings
 from bnc.formats.tables.sources import Source
-from bnc.formats.tables.table import Table, header_keys
+from bnc.formats.tables.statuses import read_statuses
+from bnc.formats.tables.table import Column, Table, header_test
+from bnc.formats.tables.words import UNLIMITED
 from bnc.instance import Module
+from bnc.validation import is_whole
 
-YES, NO = {"yes", "y", "true", "1", "x", "wahr", "ja"}, {"no", "n", "false", "0", "falsch", "nein", ""}
-_STATUSES = {"open": "open", "forced": "open", "forcedopen": "open", "closed": "closed"}
-_UNDECIDED = {"", "free", "candidate", "optional"}
-_SETTINGS = {key(name): name for name in ("format", "name", "max_sites", "single_source", "unit")}
-_NEWEST_FORMAT = 1
+_PLACES = {"site": "sites", "customer": "customers"}
+_QUANTITIES = ("sites.capacity", "customers.demand", "modules.capacity")
+_AMOUNTS = (
+    "sites.fixed_cost",
+    "sites.radius",
+    "customers.radius",
+    "modules.cost",
+    "modules.cost_per_distance",
+)
+_NO_LIMIT = "; for a site without a limit write unlimited, or give --capacity unlimited"
 
 
 def assemble(sources: Mapping[str, Source], origin: str, name: str, options: ReadOptions) -> Draft:
-    _check_request(sources, origin, options)
-    faults = Faults()
-
-    def table(kind: str) -> Table:
-        known = header_keys(kind, options)
-        return Table(sources[kind](lambda text: key(text) in known), kind, options, faults)
-
-    fields: dict[str, Any] = {"name": name} | (
-        _settings(table("settings"), faults) if "settings" in sources else {}
-    )
-    unit = options.unit or fields.get("unit", 1.0)
-    sites, customers = table("sites"), table("customers")
-    fields |= {"site_ids": sites.ids(), "status": _statuses(sites, faults)}
-    for field, step in (("capacity", unit), ("fixed_cost", None)):
-        if getattr(options, field) is None:
-            fields[field] = sites.amounts(field, step, f", or set one for all with {flag(field)}")
-    fields |= {"customer_ids": customers.ids(), "demand": customers.amounts("demand", unit)}
-    for each in (sites, customers):
-        if not each.rows:
-            faults.add(each.header_place(), "there are no rows below the header")
-    fields["modules"] = _modules(table("modules"), unit, faults) if "modules" in sources else []
-    if not (any(fields["site_ids"]) and any(fields["customer_ids"])):
-        faults.report()  # without ids, every link would be a fault too
-    fields |= _links(sources, fields, options, faults)
-
-    site_radius, customer_radius = (_radius(each, faults) for each in (sites, customers))
-    limits = (options.cost_per_distance, options.max_distance, site_radius, customer_radius)
-    by_distance = any(limit is not None for limit in limits) or any(
-        m.cost_per_distance for m in fields["modules"]
-    )
-    needed = "distance" not in fields and (by_distance or "link_site" not in fields)
-    fields |= coordinate_fields(_axes(sites), _axes(customers), needed, faults)
-    faults.report()
-    return Draft(origin, fields, site_radius, customer_radius)
-
-
-def _check_request(sources: Mapping[str, Source], origin: str, options: ReadOptions) -> None:
-    for kind in ("sites", "customers"):
-        if kind not in sources:
-            raise InputError(
-                f"{origin}: there is no table of {kind}; name a file or sheet {kind!r}, or give --{kind}"
-            )
     known = [
         f"{kind}.{field}" for kind in ("sites", "customers", "modules", "links") for field in FIELDS[kind]
     ]
-    for name in options.columns:
-        if name not in known:
-            hint = suggestion(name, known) or "; use table.field=Header"
-            raise InputError(f"--column {name}: there is no such field{hint}")
+    if unknown := next((name for name in options.columns if name not in known), None):
+        hint = suggestion(unknown, known) or "; use table.field=Header"
+        raise InputError(f"--column {unknown}: there is no such field{hint}")
+    return _Assembly(sources, origin, options).draft(name)
 
 
-def _links(
-    sources: Mapping[str, Source], fields: dict[str, Any], options: ReadOptions, faults: Faults
-) -> dict[str, Any]:
-    known = {
-        end: {text: k for k, text in enumerate(fields[f"{end}_ids"]) if text} for end in ("site", "customer")
-    }
-    headers = header_keys("links", options)
+class _Assembly:
+    def __init__(self, sources: Mapping[str, Source], origin: str, options: ReadOptions) -> None:
+        self._sources, self._origin, self._options, self._faults = sources, origin, options, Faults()
+        self._fields: dict[str, Any] = {}
+        self._columns: dict[str, Column] = {}
+        """By "table.field". They are checked once they have been converted."""
+        self._tables: dict[str, Table] = {}
+        self._margins: dict[str, Table] = {}
+        self._grids: dict[str, Grid] = {}
+        """Of the links and the distances."""
 
-    def is_header(text: str) -> bool:
-        return key(text) in headers or text in known["site"] or text in known["customer"]
-
-    grids = {kind: sources[kind](is_header) for kind in ("links", "distances") if kind in sources}
-    parts = [read_links(grid, known, kind == "distances", options, faults) for kind, grid in grids.items()]
-    if len(parts) == 2:
+    def draft(self, name: str) -> Draft:
+        fields, options, faults, columns = self._fields, self._options, self._faults, self._columns
+        fields |= {"name": name} | (
+            read_settings(self._table("settings"), faults) if "settings" in self._sources else {}
+        )
+        self._open_places()
+        fields["status"] = read_statuses(self._tables["sites"], faults)
+        self._read("sites", "capacity", UNLIMITED, _NO_LIMIT)
+        self._read("sites", "fixed_cost")
+        self._read("customers", "demand")
+        module_ids = self._read_modules() if "modules" in self._sources else []
+        if not (any(fields["site_ids"]) and any(fields["customer_ids"])):
+            faults.report()  # without ids, every link would be a fault too
+        for kind in _PLACES.values():
+            columns[f"{kind}.radius"] = self._tables[kind].optional("radius")
+        limiting = ("sites.radius", "customers.radius", "modules.cost_per_distance")
+        wanted = any(np.nan_to_num(columns[name].values).any() for name in limiting if name in columns)
+        radii = [
+            None if np.isnan(columns[name].values).all() else columns[name].values for name in limiting[:2]
+        ]
+        wanted |= any(each is not None for each in (options.cost_per_distance, options.max_distance, *radii))
+        self._read_links(wanted)
+        needed = "links.distance" not in columns and (wanted or "link_site" not in fields)
+        axes = [self._axes(kind, needed) for kind in _PLACES.values()]
+        geographic = all(not np.isnan(values["lon"]).all() for values, _ in axes)
+        self._check(convert(columns, geographic, options))
+        fields |= coordinate_fields(axes[0], axes[1], needed, faults)
+        for table in self._tables.values():
+            table.close(
+                [
+                    *AXES,
+                    *(
+                        name
+                        for name in ("capacity", "fixed_cost", "demand")
+                        if getattr(options, name) is not None and table.kind != "modules"
+                    ),
+                ]
+            )
         faults.report()
-        join_distances(parts[0], parts[1], known, grids["distances"].source, faults)
-    return parts[0] if parts else {}
+        for name in (
+            "sites.capacity",
+            "sites.fixed_cost",
+            "customers.demand",
+            "links.unit_cost",
+            "links.distance",
+        ):
+            if name in columns:
+                fields[name.partition(".")[2]] = columns[name].values
+        numbers = (columns[f"modules.{name}"].values.tolist() for name in Module._fields[1:])
+        fields["modules"] = list(map(Module, module_ids, *numbers)) if module_ids else []
+        return Draft(self._origin, fields, radii[0], radii[1])
 
+    def _table(self, kind: str) -> Table:
+        return Table(self._sources[kind](header_test(kind, self._options)), kind, self._options, self._faults)
 
-def _axes(table: Table) -> Axes:
-    return {axis: table.optional(axis) for axis in AXES}, lambda axis, row: table.places(axis)(row)
+    def _open_places(self) -> None:
+        """The tables of sites and customers with their ids; and the links, whose margins may add to them."""
+        fields, faults = self._fields, self._faults
+        for end, kind in _PLACES.items():
+            if kind in self._sources:
+                self._tables[kind] = self._table(kind)
+                fields[f"{end}_ids"] = self._tables[kind].ids()
+        ids = {text for end in _PLACES for text in fields.get(f"{end}_ids", ())}
+        is_header = header_test("links", self._options)
+        for name in ("links", "distances"):
+            if name in self._sources:
+                grid = self._sources[name](lambda text: text in ids or is_header(text))
+                self._grids[name], margins = without_margins(grid, ids)
+                for kind in margins.keys() - self._margins.keys():
+                    self._margins[kind] = Table(
+                        margins[kind], kind, ReadOptions(decimal=self._options.decimal), faults
+                    )
+        for end, kind in _PLACES.items():
+            if kind not in self._tables:
+                if kind not in self._margins:
+                    raise InputError(
+                        f"{self._origin}: there is no table of {kind}; name a file or sheet {kind!r}, "
+                        f"or give --{kind}"
+                    )
+                self._tables[kind] = self._margins.pop(kind)
+                fields[f"{end}_ids"] = self._tables[kind].ids()
+            if not self._tables[kind].rows:
+                faults.add(self._tables[kind].header_place(), "there are no rows below the header")
 
-
-def _radius(table: Table, faults: Faults) -> Any:
-    radius = table.optional("radius")
-    faults.amounts(radius, table.places("radius"))
-    return None if np.isnan(radius).all() else radius
-
-
-def _statuses(sites: Table, faults: Faults) -> list[str | None]:
-    if (column := sites.columns.get("status")) is None:
-        return []
-    # Under "must open", no means undecided. Under "open" it might as well mean closed.
-    forcing = key(sites.header[column]) not in ("status", "sitestatus", "open")
-    statuses = []
-    for row, cell in enumerate(sites.cells(column)):
-        word = key(as_text(cell))
-        statuses.append("open" if forcing and word in YES else _STATUSES.get(word))
-        if statuses[-1] is None and word not in _UNDECIDED and not (forcing and word in NO):
-            faults.add(
-                sites.place(row, column),
-                f"{shown(cell)} is not a status: write open, closed or nothing, "
-                "or ignore the column with --column sites.status=",
+    def _read(self, kind: str, field: str, infinite: Any = (), cure: str = "") -> None:
+        """From its table, or else from the margin of the cost table, unless an option replaces it."""
+        table, margin = self._tables[kind], self._margins.get(kind)
+        if getattr(self._options, field) is not None:
+            return
+        if margin and field in margin.columns:
+            beside, at = (
+                margin.required(field, "", infinite, cure),
+                {text: k for k, text in enumerate(margin.texts("id"))},
             )
-    return statuses
-
-
-def _modules(table: Table, unit: float, faults: Faults) -> list[Module]:
-    capacity, cost = table.amounts("capacity", unit, positive=True), table.amounts("cost")
-    ids = table.ids() if "id" in table.columns else [f"m{k + 1}" for k in range(len(cost))]
-    blank = np.isnan(table.optional("cost_per_distance")).all()
-    slope = np.zeros(len(cost)) if blank else table.amounts("cost_per_distance")
-    return list(map(Module, ids, capacity.tolist(), cost.tolist(), slope.tolist()))
-
-
-def _settings(table: Table, faults: Faults) -> dict[str, Any]:
-    names = table.texts("setting")
-    settings: dict[str, Any] = {}
-    if not table.require("value"):
-        return {}
-    faults.unique(map(key, names), table.places("setting"), lambda k: shown(names[k]))
-    for row, (given, cell) in enumerate(zip(names, table.cells(table.columns["value"]), strict=True)):
-        name, text, place = _SETTINGS.get(key(given)), as_text(cell), table.places("value")(row)
-        point, comma, _ = readings(text)
-        number = (comma if point is None else point) or 0.0
-        if name is None:
-            faults.add(
-                table.places("setting")(row),
-                f"there is no setting {shown(given)}{suggestion(given, _SETTINGS.values())}",
+            rows = np.array([at.get(text, -1) for text in self._fields[f"{kind[:-1]}_ids"]], int)
+            beside = Column(
+                np.append(beside.values, np.nan)[rows],
+                table.place,
+                beside.name,
+                beside.stated,
+                beside.currency,
+                beside.entry,
             )
-        elif name == "name":
-            settings[name] = text
-        elif name == "single_source" and key(text) in YES | NO:
-            settings[name] = key(text) in YES
-        elif name == "format" and number > _NEWEST_FORMAT:
-            raise InputError(
-                f"{place}: format {text} is newer than this bnc reads ({_NEWEST_FORMAT}); upgrade bnc"
+            if field not in table.columns and (rows >= 0).all():
+                self._columns[f"{kind}.{field}"] = beside
+                return
+        own = self._columns[f"{kind}.{field}"] = table.required(
+            field, f", or set one for all with {flag(field)}", infinite, cure
+        )
+        if (
+            margin
+            and field in margin.columns
+            and len(odd := np.flatnonzero((beside.values < own.values) | (beside.values > own.values)))
+        ):
+            warn(
+                f"{own.place(odd[0])}: {own.values[odd[0]]:.15g} is used, "
+                f"but {beside.name} says {beside.values[odd[0]]:.15g}"
             )
-        elif name == "unit" and number >= 1e-15:
-            settings[name] = number
-        elif name == "max_sites" and text.isascii() and text.isdigit():
-            settings[name] = int(number)
-        elif text and (name, number) != ("format", 1):
-            faults.add(place, f"{shown(cell)} is not a value for {name}")
-    return settings
+
+    def _read_modules(self) -> list[str]:
+        table = self._tables["modules"] = self._table("modules")
+        columns, zeros = self._columns, np.zeros(len(table.rows))
+        sloped = table.filled("cost_per_distance")
+        if "cost" not in table.columns:
+            # Here the unit may be the module itself.
+            self._assume_cost(
+                table, "cost", lambda h: cost_basis(h) == "unit" and not (h.per_amount or h.amount)
+            )
+        columns["modules.capacity"] = table.required("capacity")
+        only_sloped = sloped and "cost" not in table.columns and not table.is_named("cost")
+        columns["modules.cost"] = Column(zeros.copy(), table.place) if only_sloped else table.required("cost")
+        columns["modules.cost_per_distance"] = (
+            table.required("cost_per_distance") if sloped else Column(zeros, table.place)
+        )
+        named = "id" in table.columns and (
+            table.is_plain("id")
+            or len({*map(as_text, table.cells(table.columns["id"]))} - {""}) == len(zeros)
+        )
+        return table.ids() if named else [f"m{k + 1}" for k in range(len(zeros))]
+
+    def _assume_cost(self, table: Table, field: str, fits: Callable[[Header], bool]) -> None:
+        headers = {c: parse(table.stated(c)) for c in table.free_columns()}
+        found = [
+            c for c, header in headers.items() if is_cost(header) and not header.strange and fits(header)
+        ]
+        if len(found) == 1 and not table.is_named(field):
+            table.assume(field, found[0])
+
+    def _read_links(self, wanted: bool) -> None:
+        faults, fields = self._faults, self._fields
+        ids = Ids(fields["site_ids"], fields["customer_ids"], faults, self._elsewhere)
+        parts = [
+            read_links(
+                grid,
+                ids,
+                kind == "distances",
+                wanted and len(self._grids) == 1,
+                self._by_truck,
+                self._options,
+                faults,
+            )
+            for kind, grid in self._grids.items()
+        ]
+        ids.announce()
+        if len(parts) == 2:
+            faults.report()
+            parts = [with_distances(parts[0], parts[1], ids, self._grids["distances"].source, faults)]
+        for links in parts:
+            fields["link_site"], fields["link_customer"] = links.site, links.customer
+            self._columns |= {f"links.{field}": column for field, column in links.columns.items()}
+
+    def _by_truck(self, table: Table) -> None:
+        """Without modules, a cost per truck can only be meant for demands that count trucks."""
+        demand = self._columns.get("customers.demand")
+        counted = demand.stated.amount if demand else None
+        if "modules" not in self._sources and (
+            not counted or counted.dimension in ("truckload", "container")
+        ):
+            self._assume_cost(table, "unit_cost", lambda header: cost_basis(header) == "module")
+
+    def _elsewhere(self, end: str, texts: set[str]) -> str | None:
+        """The cure, if the links know this end by another of its columns."""
+        table = self._tables[_PLACES[end]]
+        for c in table.free_columns()[:50]:
+            if table.header[c] and 2 * len(texts & set(map(as_text, table.cells(c)))) > len(texts):
+                option = f"{table.kind}.id={table.header[c]}"
+                return (
+                    f"it stands in column {shown(table.header[c])} of the {table.kind}, "
+                    f"so give --column {quoted(option)}"
+                )
+        return None
+
+    def _axes(self, kind: str, needed: bool) -> Axes:
+        """Unless distances come from them, only plain headers give coordinates."""
+        table = self._tables[kind]
+        for axis in AXES:
+            if not (needed or table.is_plain(axis)):
+                del table.columns[axis]
+            self._columns[f"{kind}.{axis}"] = table.optional(axis)
+        return {
+            axis: self._columns[f"{kind}.{axis}"].values for axis in AXES
+        }, lambda axis, row: table.places(axis)(row)
+
+    def _check(self, converted: set[str]) -> None:
+        columns, options, faults = self._columns, self._options, self._faults
+        unit = options.unit or self._fields.get("unit", 1.0)
+        quantities = {
+            name: np.nan_to_num(columns[name].values, posinf=0) for name in _QUANTITIES if name in columns
+        }
+        odd = {name for name, values in quantities.items() if not is_whole(values / unit).all()}
+        every = np.concatenate([np.zeros(1), *quantities.values()])
+        if (
+            odd
+            and odd <= converted
+            and not (options.unit or options.round or "unit" in self._fields)
+            and (finer := finer_unit(every))
+        ):
+            unit = self._fields["unit"] = finer
+            warn(
+                f"{columns[min(odd)].name}: in the demand's unit it is not whole, "
+                f"so flows go in steps of {unit:g}; --unit sets that"
+            )
+        for name in quantities:
+            column, positive = columns[name], name.startswith("modules")
+            faults.amounts(
+                np.where(np.isinf(column.values), 0, column.values),
+                column.place,
+                options.step(unit),
+                positive,
+                among=every,
+            )
+        for name in (name for name in _AMOUNTS if name in columns):
+            faults.amounts(columns[name].values, columns[name].place)

@@ -6,11 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import islice
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
 from bnc.formats.files import decode, read_bytes
+from bnc.formats.journal import journal
 from bnc.formats.records import Sheet
 from bnc.formats.tables.grid import Grid, defuse, restore, tidy
 from bnc.limits import MAX_CELLS
@@ -20,13 +22,14 @@ _DELIMITERS = ",;\t|"
 
 def read_csv(path: Path, data: bytes | None, encoding: str | None, is_header: Callable[[str], bool]) -> Grid:
     text = decode(read_bytes(path) if data is None else data, path, encoding)
+    journal().files.add(path)
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     delimiter = (
         declared[1] if declared and declared[1] in _DELIMITERS else _delimiter(text[:300_000], is_header)
     )
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
         raise InputError(f"{path}: the file holds more than the limit of {MAX_CELLS:,} cells")
-    grid, reader, line = Grid(str(path), [], [], delimiter), _reader(text, delimiter), 1
+    grid, reader, line = Grid(str(path), path.stem, [], [], delimiter), _reader(text, delimiter), 1
     try:
         for cells in reader:
             row = [tidied and restore(tidied) for tidied in map(tidy, cells)]
@@ -50,6 +53,8 @@ def csv_bytes(sheet: Sheet) -> bytes:
 
 
 def _cell(value: Any) -> Any:
+    if value == inf:
+        return "unlimited"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return int(value)
     return defuse(value) if isinstance(value, str) else value

@@ -28,7 +28,7 @@ def frame_grid(name: str, given: Any) -> Grid:
     rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
     cells = [[tidy(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
     numbers = [k for k, row in enumerate(cells) if any(cell is not None for cell in row)]
-    return Grid(f"the {name} frame", [cells[k] for k in numbers], numbers)
+    return Grid(f"the {name} frame", "", [cells[k] for k in numbers], numbers)
 
 
 def to_frames(sheets: Mapping[str, Sheet]) -> dict[str, "pd.DataFrame"]:

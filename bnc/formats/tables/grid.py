@@ -15,6 +15,8 @@ class Grid:
     """The rows that are not empty. A cell is text without stray spaces, a number, or None."""
 
     source: str
+    name: str
+    """Of its file or sheet, which may say what it holds."""
     rows: list[list[Any]]
     row_numbers: list[int]
     delimiter: str | None = None

@@ -1,180 +1,104 @@
-"""The links table: a long list, or a matrix either way round."""
+"""The links table: a long list, or a matrix."""
 
-from collections import Counter
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from bnc.errors import InputError
-from bnc.formats.draft import ReadOptions
-from bnc.formats.faults import Faults, shown, warn
+from bnc.formats.faults import Faults, shown
+from bnc.formats.ids import OTHER, Ids
+from bnc.formats.options import ReadOptions
 from bnc.formats.tables.grid import Grid, as_text
-from bnc.formats.tables.numbers import readings
-from bnc.formats.tables.schema import FIELDS, key
-from bnc.formats.tables.table import HEADER_ROWS, Table, header_keys, mapped
+from bnc.formats.tables.headers import key, parse
+from bnc.formats.tables.matrix import Links, matrix_header, read_matrix
+from bnc.formats.tables.schema import FIELDS, meaning
+from bnc.formats.tables.table import Column, Table
 
-_OTHER = {"site": "customer", "customer": "site"}
-
-Known = dict[str, dict[str, int]]
-"""The positions of the ids of each end, "site" and "customer"."""
+_CURE = "; leave the row out to forbid the link"
 
 
 def read_links(
-    grid: Grid, known: Known, distances: bool, options: ReadOptions, faults: Faults
-) -> dict[str, Any]:
-    """`link_site` and `link_customer`, with `unit_cost`, `distance` or both; no costs if `distances`."""
-    spellings = _spellings(known)
-    if (row := _matrix_header(grid, known, spellings, options)) is not None:
-        table = Table(grid, "links", options, faults, row)
-        return _matrix(table, known, spellings, distances, options, faults)
-    table = Table(grid, "links", options, faults)
-    ends = {end: table.texts(end) for end in _OTHER}
-    fields: dict[str, Any] = {
-        f"link_{end}": faults.positions(ends[end], end, known[end], known[other], table.places(end))
-        for end, other in _OTHER.items()
-    }
-    pairs = [pair if all(pair) else None for pair in zip(*ends.values(), strict=True)]
-    faults.unique(pairs, table.place, lambda k: f"the link {shown(pairs[k])}")
-    if options.cost_per_distance is None and not distances:
-        fields["unit_cost"] = table.amounts("unit_cost", alternative=", or make it with --cost-per-distance")
-    if distances or (
-        "distance" in table.columns and any(c is not None for c in table.cells(table.columns["distance"]))
-    ):
-        fields["distance"] = table.amounts("distance")
-    return fields
-
-
-def join_distances(
-    links: dict[str, Any], distances: dict[str, Any], known: Known, source: str, faults: Faults
-) -> None:
-    """Give each link its length from a separate table."""
-    lengths = dict(zip(_pairs(distances), distances["distance"].tolist(), strict=True))
-    pairs, sites, customers = _pairs(links), list(known["site"]), list(known["customer"])
-    links["distance"] = np.array([lengths.get(pair, np.nan) for pair in pairs])
-    faults.add_each(
-        np.isnan(links["distance"]),
-        lambda _: source,
-        lambda k: f"there is no distance from {shown(sites[pairs[k][0]])} to {shown(customers[pairs[k][1]])}",
-    )
-
-
-def _pairs(fields: dict[str, Any]) -> list[tuple[int, int]]:
-    return list(zip(fields["link_site"].tolist(), fields["link_customer"].tolist(), strict=True))
-
-
-def _matrix_header(grid: Grid, known: Known, spellings: dict[str, str], options: ReadOptions) -> int | None:
-    """The first row that is mostly ids, unless the header of a long list comes before it."""
-    names = header_keys("links", options)
-    for k, row in enumerate(grid.rows[:HEADER_ROWS]):
-        texts = [as_text(cell) for cell in row[1:] if cell is not None]
-        spelt = [spellings.get(text.casefold(), text) for text in texts]
-        ids = max(sum(text in positions for text in spelt) for positions in known.values())
-        if sum(key(as_text(cell)) in names for cell in row) >= 2 and (not ids or ids < len(texts)):
-            return None
-        starts_a_link = _is_id(as_text(row[0]), known) and ids < len(texts) and ids < 3
-        if texts and 2 * ids >= len(texts) and not starts_a_link:
-            return k
-    return None
-
-
-def _is_id(text: str, known: Known) -> bool:
-    return text in known["site"] or text in known["customer"]
-
-
-def _spellings(known: Known) -> dict[str, str]:
-    """Headers match in any case, also where they are ids; but not where two ids differ in case only."""
-    ids = known["site"].keys() | known["customer"].keys()
-    counts = Counter(text.casefold() for text in ids)
-    return {text.casefold(): text for text in ids if counts[text.casefold()] == 1}
-
-
-def _matrix_columns(table: Table, known: Known, spellings: dict[str, str]) -> tuple[int, dict[int, str]]:
-    """The column with the rows' ids, and the id above each column of numbers. Remarks are left out."""
-    header = [spellings.get(text.casefold(), text) for text in table.header]
-    others = [c for c, text in enumerate(header) if not _is_id(text, known)]
-    labels = max(
-        [0, *others[:20]], key=lambda c: sum(_is_id(as_text(cell), known) for cell in table.cells(c))
-    )
-    left_out = {labels} | {
-        c for c in others if all(readings(as_text(cell))[:2] == (None, None) for cell in table.cells(c))
-    }
-    return labels, {c: text for c, text in enumerate(header) if c not in left_out}
-
-
-def _matrix(
-    table: Table,
-    known: Known,
-    spellings: dict[str, str],
+    grid: Grid,
+    ids: Ids,
     distances: bool,
+    wanted: bool,
+    no_costs: Callable[[Table], None],
     options: ReadOptions,
     faults: Faults,
-) -> dict[str, Any]:
-    labels, headers = _matrix_columns(table, known, spellings)
-    columns, across = list(headers), list(headers.values())
-    down = [as_text(cell) for cell in table.cells(labels)]
-    values = table.numbers(columns)
-    rows_are = _rows_are(table, labels, across, down, values, known, options)
-    at = {}
-    for end, ids, place in (
-        (rows_are, down, lambda k: table.place(k, labels)),
-        (_OTHER[rows_are], across, lambda k: table.header_place(columns[k])),
-    ):
-        at[end] = _axis(ids, end, known, place, faults, table.source)
-    for k, cells in enumerate(table.rows):
-        if table.delimited and columns and len(cells) <= columns[-1]:
-            faults.add(
-                table.place(k),
-                f"{len(cells)} cells, but the header has {columns[-1] + 1}; is the file truncated?",
-            )
-    faults.amounts(values.ravel(), lambda k: table.place(k // len(columns), columns[k % len(columns)]))
-    row, column = np.nonzero(~np.isnan(values))
-    corner = key(table.header[labels])
-    says = next((field for field in ("unit_cost", "distance") if corner in FIELDS["links"][field]), None)
-    says = says or ("unit_cost" if options.cost_per_distance is None else "distance")
-    field = "distance" if distances else says
-    other = _OTHER[rows_are]
-    return {
-        f"link_{rows_are}": at[rows_are][row],
-        f"link_{other}": at[other][column],
-        field: values[row, column],
-    }
+) -> Links:
+    """No costs from a table of `distances`. Unless distances are `wanted`, only a plain header gives them.
 
-
-def _axis(ids: list[str], end: str, known: Known, place: Any, faults: Faults, source: str) -> Any:
-    faults.add_each(np.array([not text for text in ids], bool), place, lambda _: f"the {end}'s id is missing")
-    faults.unique((text or None for text in ids), place, lambda k: shown(ids[k]))
-    if absent := sorted(known[end].keys() - set(ids), key=known[end].__getitem__):
-        more = f" and {len(absent) - 1} more" * (len(absent) > 1)
-        warn(
-            f"{source}: the matrix lacks {end} {shown(absent[0])}{more}, whose links are therefore forbidden"
+    `no_costs` may still find the unit costs of a long list whose headers have none.
+    """
+    if (row := matrix_header(grid, ids, options)) is not None:
+        return read_matrix(grid, row, ids, distances, options, faults)
+    table = Table(grid, "links", options, faults)
+    table.page.kind = "distances" if distances else "links"
+    _find_ends(table, ids)
+    site, customer = (ids.positions(end, table.texts(end), table.places(end)) for end in OTHER)
+    ids.refuse_twice(site, customer, table.place)
+    columns = {}
+    if options.cost_per_distance is None and not distances:
+        if "unit_cost" not in table.columns:
+            no_costs(table)
+        columns["unit_cost"] = table.required(
+            "unit_cost", ", or make it with --cost-per-distance", cure=_CURE
         )
-    return faults.positions(ids, end, known[end], {}, place)
+    if distances or (table.filled("distance") and (wanted or table.is_plain("distance"))):
+        columns["distance"] = table.required("distance", cure=_CURE)
+    for column in columns.values():
+        faults.amounts(column.values, column.place, cure=_CURE)
+    table.close(["distance", *["unit_cost"] * (options.cost_per_distance is not None)])
+    return Links(site, customer, columns)
 
 
-def _rows_are(
-    table: Table,
-    labels: int,
-    across: list[str],
-    down: list[str],
-    values: Any,
-    known: Known,
-    options: ReadOptions,
-) -> str:
-    """Whether the rows are sites or customers. The ids tell, unless both kinds have the same ones."""
-    fit = {
-        end: len(known[end].keys() & down) + len(known[other].keys() & across)
-        for end, other in _OTHER.items()
-    }
-    if fit["site"] != fit["customer"]:
-        return max(fit, key=fit.__getitem__)
-    corner = table.header[labels].replace("/", "\\").partition("\\")[0]
-    for end in _OTHER:
-        if key(corner) in FIELDS["links"][end] or mapped("links", options).get(end) == table.header[labels]:
-            return end
-    if across == down and np.array_equal(values, values.T, equal_nan=True):
-        return "site"
-    raise InputError(
-        f"{table.header_place(labels)}: sites and customers have the same ids, so the matrix could be read "
-        "either way. Write 'site' or 'customer' in this corner for what the rows are, "
-        f"or give --column links.site={table.header[labels]}"
+def with_distances(links: Links, distances: Links, ids: Ids, source: str, faults: Faults) -> Links:
+    """Give each link its length from a separate table."""
+    sites, customers, given = ids.names["site"], ids.names["customer"], distances.columns["distance"]
+    lengths = dict(
+        zip(
+            (distances.site * len(customers) + distances.customer).tolist(),
+            given.values.tolist(),
+            strict=True,
+        )
     )
+    values = np.array(
+        [lengths.get(pair, np.nan) for pair in (links.site * len(customers) + links.customer).tolist()]
+    )
+
+    def pair(k: int) -> str:
+        return f"from {shown(sites[links.site[k]])} to {shown(customers[links.customer[k]])}"
+
+    faults.add_each(np.isnan(values), lambda _: source, lambda k: f"there is no distance {pair(k)}", pair)
+    return links._replace(
+        columns=links.columns
+        | {"distance": Column(values, given.place, given.name, given.stated, None, given.entry)}
+    )
+
+
+def _find_ends(table: Table, ids: Ids) -> None:
+    """Where the headers leave an end open, the one column that holds only such ids is it."""
+
+    def holds(end: str, column: int) -> bool:
+        texts = {as_text(cell) for cell in table.cells(column)}
+        return bool(texts) and ids.count(end, texts) == len(texts)
+
+    if "customer" not in table.columns and not table.is_named("customer"):
+        # A store is a site, unless the table has another.
+        site, free = table.columns.get("site"), table.free_columns()
+        places = [
+            c for c in (*free, site) if c is not None and parse(table.header[c]).roles - {"id"} == {"place"}
+        ]
+        others = [c for c in free if meaning("links", table.header[c]) == ("site", True)]
+        if places == [site] and len(others) == 1 and not table.is_named("site"):
+            table.columns |= {"site": others[0], "customer": places[0]}
+        elif len(places) == 1 and site not in (None, places[0]):
+            table.columns["customer"] = places[0]
+    for end in OTHER:
+        if end not in table.columns and not table.is_named(end):
+            found = [
+                c
+                for c in table.free_columns()[:30]
+                if key(table.header[c]) not in FIELDS["links"][OTHER[end]] and holds(end, c)
+            ]
+            if len(found) == 1:
+                table.assume(end, found[0], f", since it holds the {end}s' ids")

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 from math import isfinite
-from typing import NamedTuple
+from numbers import Number
+from typing import Any, NamedTuple
 
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY|RUB|KRW|SGD|HKD"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$¢£¤¥\u20a0-\u20c0]|{_CODES}|kr\.?|zł|Kč|Fr\.|Ft|Rs\.?)"
@@ -51,6 +52,18 @@ def readings(text: str) -> Reading:
     if digits == "-":
         return Reading(0.0, 0.0, currency) if currency else Reading(None, None)  # accountants' zero
     return Reading(_value(sign, digits, match[5], "."), _value(sign, digits, match[5], ","), currency)
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is, or spells, a finite number."""
+    if isinstance(cell, str):
+        return readings(cell)[:2] != (None, None)
+    try:
+        return (
+            type(cell) is float or (isinstance(cell, Number) and not isinstance(cell, bool))
+        ) and isfinite(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def _value(sign: str, digits: str, exponent: str, mark: str) -> float | None:

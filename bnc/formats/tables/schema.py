@@ -1,8 +1,12 @@
-"""What tables and their columns may be called. The first name is the one that bnc writes."""
+"""Which table a name means, and which field a header.
 
-import re
-import unicodedata
-from functools import lru_cache
+A *plain* name always wins, and the first of each is the one that bnc writes. Any other is understood by its
+parts, which can also show that a plain name means something else, as in `Cost (per truck)`.
+"""
+
+from typing import NamedTuple
+
+from bnc.formats.tables.headers import Header, key, parse
 
 _SITE = "site facility depot warehouse store plant hub"
 _CUSTOMER = "customer client demand_point node"
@@ -68,17 +72,172 @@ _TABLES = {
 }
 
 
-@lru_cache(maxsize=4096)
-def key(header: str) -> str:
-    """A header without its case, spacing, punctuation, or a unit in brackets."""
-    text = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", unicodedata.normalize("NFKC", header[:200]))
-    return re.sub(r"[\W_]+", "", text.casefold().replace("/", "per"))
-
-
 def _keys(names: dict[str, str]) -> dict[str, list[str]]:
     return {field: [key(name) for name in words.split()] for field, words in names.items()}
 
 
 FIELDS = {table: _keys(fields) for table, fields in _FIELDS.items()}
-"""By table and field: the keys of its headers, best first."""
+"""By table and field: the keys of its plain names, best first."""
 TABLES = _keys(_TABLES)
+COSTS = ("fixed_cost", "cost", "cost_per_distance", "unit_cost")
+
+_SUBJECTS = {"site", "customer", "place", "module", "link"}
+_OWN = {"sites": {"site", "place"}, "customers": {"customer", "place"}, "modules": {"module"}}
+_COST_FIELDS = {
+    "sites": {None: "fixed_cost", "fixed": "fixed_cost", "total": "fixed_cost"},
+    "modules": dict.fromkeys([None, "fixed", "module", "total"], "cost") | {"distance": "cost_per_distance"},
+    "links": {None: "unit_cost", "unit": "unit_cost"},
+}
+_BASES = {
+    "unit": "a cost per unit",
+    "module": "a cost per truck or module",
+    "distance": "a cost per distance",
+    "unit and distance": "a cost per unit and distance",
+    "fixed": "a fixed cost",
+    "total": "a total cost",
+}
+_LIMITS = {"min": "a minimum", "max": "a limit", "capacity": "a limit", "radius": "a limit"}
+_BEARINGS = dict.fromkeys(["status", "open", "closed", "must", "existing", "fixed"], "a status") | {
+    "count": "a count",
+    "demand": "a quantity",
+    "distance": "a distance",
+    "group": "a rule",
+}
+
+
+class Meaning(NamedTuple):
+    field: str
+    sure: bool = True
+
+
+def cost_basis(h: Header) -> str | None:
+    """What a cost is paid for, if the header says."""
+    by_unit = "unit" in h.per or bool(
+        h.per & {"demand", "capacity"} or (h.roles & {"unit", "handling"} and not h.per)
+    )
+    if (
+        "distance" in h.per
+        or ("distance" in h.roles and not h.per)
+        or (h.length and not h.money and not h.per)
+    ):
+        return "unit and distance" if (by_unit and h.per_amount) or h.amount else "distance"
+    if "module" in h.per or ("module" in h.roles and not h.per):
+        return "module"
+    if by_unit or (h.amount and h.amount.dimension) or ("capacity" in h.roles and not h.per):
+        return "unit"
+    if "fixed" in h.roles or h.per & {"site", "link"}:
+        return "fixed"
+    return "total" if "total" in h.roles else None
+
+
+def is_cost(h: Header) -> bool:
+    priced_by_distance = "distance" in h.per and not h.unit and not h.roles - {"module"}
+    return "cost" in h.roles or priced_by_distance or bool(h.money and h.money.dimension)
+
+
+def contradicts(kind: str, field: str, text: str) -> bool:
+    """Whether the brackets after a cost's plain name make it another kind of cost."""
+    basis = cost_basis(parse(text))
+    bracketed = key(text) != key(f"{text} .")
+    stated = bracketed and basis != cost_basis(parse(text.rpartition("(")[0] or text.rpartition("[")[0]))
+    return field in COSTS and stated and _COST_FIELDS[kind].get(basis) != field
+
+
+def meaning(kind: str, text: str) -> Meaning | None:
+    """By the header's parts alone."""
+    h = parse(text)
+    own = _OWN.get(kind, _SUBJECTS)
+    if kind not in (*_OWN, "links") or h.ends_strangely or (h.roles & _SUBJECTS) - own:
+        return None
+    if is_cost(h):
+        field, basis = _COST_FIELDS.get(kind, {}).get(cost_basis(h)), cost_basis(h)
+        if (
+            h.strange
+            or "?" in h.per
+            or h.roles & {"min", "max", "id"}
+            or ("transport" in h.roles and kind == "sites")
+        ):
+            return None
+        return (
+            Meaning(field, basis is not None or kind != "links" or "transport" in h.roles) if field else None
+        )
+    field = _measure(kind, h) or _label(kind, h)
+    guessing = field in ("id", "capacity", "demand")
+    return Meaning(field, not h.strange or field == "id") if field and (guessing or not h.strange) else None
+
+
+def _measure(kind: str, h: Header) -> str | None:
+    roles = h.roles - _SUBJECTS - {"total", "unit", "transport"}
+    counted = bool((h.amount and h.amount.dimension) or "unit" in h.roles)
+    if h.per - _OWN.get(kind, set()):
+        return None
+    if kind == "links":
+        return "distance" if roles == {"distance"} or (h.length and not roles) else None
+    if kind != "modules":
+        if len(axis := roles & {"x", "y", "lon", "lat"}) == len(roles) == 1:
+            return axis.pop()
+        if (
+            roles - {"max", "distance"} == {"radius"}
+            or roles == {"max", "distance"}
+            or (roles == {"max"} and h.length)
+        ):
+            return "radius"
+    if kind == "customers":
+        return (
+            "demand"
+            if roles - {"must", "count"} == {"demand"} or (counted and roles <= {"must", "count"})
+            else None
+        )
+    limit = "capacity" in roles or ("max" in roles and ("demand" in roles or counted))
+    if limit and roles <= {"capacity", "max", "demand", "handling", "count"}:
+        return "capacity"
+    return "capacity" if kind == "modules" and (roles == {"demand"} or (counted and not roles)) else None
+
+
+def _label(kind: str, h: Header) -> str | None:
+    roles, subjects = h.roles - _SUBJECTS, h.roles & _SUBJECTS
+    if h.measured:
+        return None
+    if kind == "sites" and roles and roles <= {"status", "open", "closed", "must", "existing", "fixed"}:
+        return "status"
+    if roles - {"id"} or not h.roles:
+        return None
+    if kind != "links":
+        return "id"
+    ends = subjects & {"site", "customer"}
+    return ends.pop() if len(ends) == 1 and subjects <= {"site", "customer", "place"} else None
+
+
+def bearing(text: str, numeric: bool) -> str | None:
+    """What an unused column looks like, if it may bear on the plan."""
+    h = parse(text)
+    if numeric and (is_cost(h) or h.money or h.per or "handling" in h.roles):
+        return _BASES.get(cost_basis(h) or "", "a cost") if is_cost(h) else "a rate"
+    wordings = (
+        _LIMITS | _BEARINGS if numeric else {"status": "a status", "must": "a status", "group": "a rule"}
+    )
+    found = next((wording for role, wording in wordings.items() if role in h.roles), None)
+    return found or ("a quantity" if numeric and h.unit and not h.roles & {"x", "y"} else None)
+
+
+def table_meant(name: str) -> str | None:
+    """By the parts of a file's or a sheet's name."""
+    h = parse(name)
+    roles = h.roles - {"id"}
+    subjects, rest = roles & _SUBJECTS, roles - _SUBJECTS
+    if h.strange or "?" in h.per:
+        return None
+    if rest == {"distance"} or (h.length and not rest):
+        return "distances"
+    if subjects == {"module"} and rest <= {"cost", "capacity"}:
+        return "modules"
+    if subjects == {"site"} and rest <= {"cost", "capacity", "fixed"}:
+        return "sites"
+    if (
+        subjects <= {"customer", "place"}
+        and ("customer" in subjects or rest == {"demand"})
+        and rest <= {"demand"}
+    ):
+        return "customers"
+    lanes = "link" in subjects or {"site", "customer"} <= subjects or (is_cost(h) and not subjects)
+    return "links" if lanes and rest <= {"cost", "transport", "unit"} else None

@@ -1,140 +1,116 @@
-"""XLSX workbooks, in and out."""
+"""Reading XLSX, ODS and XLS workbooks."""
 
 import io
-import re
-import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
-from bnc.formats.records import Sheet
+from bnc.formats.journal import journal
 from bnc.formats.tables.grid import Grid, tidy
+from bnc.formats.tables.sheet_xml import ods_as_shown, xlsx_as_shown
 from bnc.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 
-_MOST_ROWS = 1_048_576
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def is_workbook(data: bytes, path: Path) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path}: this is an old XLS file, or has a password; save it as a plain XLSX or CSV file"
-        )
-    return data.startswith(b"PK\x03\x04")
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
 
 
 class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
-        self._path, self._data, self._cells = path, data, 0
+        self.path, self._cells = path, 0
+        self._grids: dict[str, Grid] = {}
+        self.names: list[str]
+        self._rows: Callable[[str], list[list[Any]]]
         with self._reading():
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise InputError(
-                        f"{path}: unpacked, it is above the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
-                    )
-                sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-                counts = [(xml.count(b"<c "), bool(re.search(rb"<(\w+:)?f[ >]", xml))) for xml in sheets]
-            self._count(sum(cells for cells, _ in counts))
-            self._cells, self._has_formulas = 0, any(formulas for _, formulas in counts)
-            self._values = self._open(data_only=True)
-            self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
+            (self._open_xls if data.startswith(_OLE) else self._open_zipped)(data)
 
     def grid(self, name: str) -> Grid:
-        grid = Grid(f"{self._path}, sheet {name!r}", [], [])
-        with self._reading():
-            formulas = _rows(self._formulas[name]) if self._has_formulas else None
-            for number, cells in enumerate(_rows(self._values[name]), 1):
-                self._count(len(cells) or 1)
-                row = [_value(cell) for cell in cells]
-                for k, cell in enumerate(next(formulas) if formulas else ()):
-                    # Left empty, a formula that was never calculated could pass for a forbidden link.
-                    if row[k] is None and cell.data_type == "f" and cells[k].data_type == "n":
-                        row[k] = f"{cell.value} (never calculated: open and save the workbook)"
-                if any(value is not None for value in row):
-                    grid.rows.append(row)
-                    grid.row_numbers.append(number)
-        return grid
+        if name not in self._grids:
+            grid = Grid(f"{self.path}, sheet {name!r}", name, [], [])
+            with self._reading():
+                rows = self._rows(name)
+            for number, cells in enumerate(rows, 1):
+                if cells.count("") < len(cells):
+                    row = [tidy(cell) if type(cell) is str else cell for cell in cells]
+                    if filled := len(row) - row.count(None):
+                        self._cells += filled
+                        grid.rows.append(row)
+                        grid.row_numbers.append(number)
+            self._limit(self._cells)
+            self._grids[name] = grid
+            journal().files.add(self.path)
+        return self._grids[name]
 
-    @cached_property
-    def _formulas(self) -> Any:
-        return self._open(data_only=False)
+    def _open_zipped(self, data: bytes) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    def _open(self, data_only: bool) -> Any:
-        import openpyxl
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{self.path}: unpacked, it is above the limit of {MAX_UNPACKED_BYTES // 10**6} MB"
+                )
+            parts = {
+                name: archive.read(name)
+                for name in archive.namelist()
+                if name.endswith((".xml", ".rels", "mimetype"))
+            }
+            if "xl/workbook.bin" in archive.namelist():
+                raise InputError(f"{self.path}: this is a binary XLSB workbook; save it as XLSX")
+        (ods_as_shown if "content.xml" in parts else xlsx_as_shown)(parts, self._limit)
+        with zipfile.ZipFile(patched := io.BytesIO(), "w") as archive:
+            for name, content in parts.items():
+                archive.writestr(name, content)
+        patched.seek(0)
+        book = CalamineWorkbook.from_filelike(patched)
+        self.names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        self._rows = lambda name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-        return openpyxl.load_workbook(
-            io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False
+    def _open_xls(self, data: bytes) -> None:
+        """calamine gives an error in a cell as an empty cell, and XLS cannot be patched first."""
+        import xlrd
+
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise InputError(f"{self.path}: the workbook has a password; save it without one")
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
         )
 
-    def _count(self, cells: int) -> None:
-        self._cells += cells
-        if self._cells > MAX_CELLS:
-            raise InputError(f"{self._path}: the workbook holds more than the limit of {MAX_CELLS:,} cells")
+        def shown(cell: Any) -> Any:
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value >= 0 and cell.value.is_integer():
+                style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+                if style and len(digits := style.format_str) > 1 and not digits.strip("0"):
+                    return str(int(cell.value)).zfill(len(digits))
+            return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+        self.names = book.sheet_names()
+        self._rows = lambda name: [list(map(shown, row)) for row in book.sheet_by_name(name).get_rows()]
+
+    def _limit(self, cells: float) -> None:
+        if cells > MAX_CELLS:
+            raise InputError(
+                f"{self.path}: the workbook holds more than the limit of {MAX_CELLS:,} cells, "
+                "or has a stray value far below or beside a table"
+            )
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """A damaged file can raise almost anything from inside zipfile, the XML parser and openpyxl."""
+        """A damaged file can raise almost anything from inside the libraries, and a panic from calamine."""
         try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except InputError:
+            yield
+        except (InputError, KeyboardInterrupt, SystemExit):
             raise
-        except Exception as error:
+        except BaseException as error:
             raise InputError(
-                f"{self._path}: not a readable XLSX workbook; is it truncated or damaged? ({error})"
+                f"{self.path}: not a readable XLSX, XLS or ODS workbook; "
+                f"is it truncated or damaged? ({str(error)[:120]})"
             ) from None
-
-
-def _rows(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # some programs store a wrong size
-    return iter(sheet.iter_rows())
-
-
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, str):
-        return tidy(value)
-    if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # an id such as 007, as the user sees it
-    return value
-
-
-def workbook_bytes(sheets: Mapping[str, Sheet], path: Path) -> bytes:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    for name, (header, rows) in sheets.items():
-        if len(rows) >= _MOST_ROWS:
-            raise InputError(f"{path}: {len(rows):,} {name} do not fit on a sheet; write CSV or JSON")
-        texts = (value for row in (header, *rows) for value in row if isinstance(value, str))
-        if bad := next(filter(ILLEGAL_CHARACTERS_RE.search, texts), None):
-            raise InputError(f"{path}: XLSX cannot hold the control character in {bad!r}; write CSV or JSON")
-
-    def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
-        if not isinstance(value, str):
-            return value
-        made = WriteOnlyCell(sheet, value)
-        # Text, whatever it looks like, and still text after the user edits it.
-        made.data_type, made.number_format = "s", "@"
-        if bold:
-            made.font = Font(bold=True)
-        return made
-
-    book, out = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for name, (header, rows) in sheets.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for k in range(len(header)):
-            longest = max(len(str(row[k])) for row in (header, *rows[:200]))
-            sheet.column_dimensions[get_column_letter(k + 1)].width = min(60, longest + 3)
-        sheet.append([cell(sheet, text, bold=True) for text in header])
-        for row in rows:
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(out)
-    return out.getvalue()

@@ -25,7 +25,8 @@ def searched_reason(instance: Instance) -> str:
     rules += ["single sourcing"] * instance.single_source
     return (
         f"the search proved that no plan meets {' and '.join(rules)}. No simple count shows it: "
-        f"without {'these rules' if len(rules) > 1 else 'that rule'}, the sites could serve all demand"
+        f"without {'these rules' if len(rules) > 1 else 'that rule'}, "
+        f"the sites could serve all demand{_limited(instance)}"
     )
 
 
@@ -43,13 +44,17 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
     )
     if len(alone := np.flatnonzero((largest < 0) & (instance.demand > 0))):
         closed = " that may open" * bool(np.isin(instance.link_customer, alone).any())
-        yield f"no site{closed} has a link to {_named('customer', instance.customer_ids, alone)}"
+        first = instance.customer_ids[alone[0]]
+        cut = instance.origin.cut_off.get(first)
+        why = f": {f'for {first!r}, ' * (len(alone) > 1)}{cut}" if cut else _limited(instance)
+        yield f"no site{closed} has a link to {_named('customer', instance.customer_ids, alone)}{why}"
 
     demand = _amount(instance.demand.sum())
     if network.capacity.sum() < network.demand.sum():
         sites = "all sites" if usable.all() else "the sites that are not closed"
-        capacity = _amount(instance.capacity @ usable)
-        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}"
+        capacity = _amount(instance.capacity[usable].sum(dtype=float))
+        cure = "; give --capacity with a number, or unlimited" * (not instance.capacity.any())
+        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}{cure}"
 
     if instance.single_source and len(unfit := translation.customers[np.diff(network.link_start) == 0]):
         j, more = unfit[0], f"; the same holds for {_named('customer', instance.customer_ids, unfit[1:])}"
@@ -67,7 +72,7 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
         yield (
             f"the demand of {_named('customer', instance.customer_ids, customers)} is "
             f"{_amount(instance.demand[customers].sum())}, but the sites that {able} "
-            f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}"
+            f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}{_limited(instance)}"
         )
 
     free = np.flatnonzero(problem.sites == FREE)
@@ -110,6 +115,11 @@ def _bottleneck(problem: Problem, poll: Poll) -> Ints:
             key=lambda js: (len(js), js),
         )
     )
+
+
+def _limited(instance: Instance) -> str:
+    limit = instance.origin.distance_limit
+    return f"; longer links were left out by {limit}" if limit else ""
 
 
 def _named(kind: str, ids: Sequence[str], positions: Ints) -> str:

@@ -32,7 +32,9 @@ class Translation:
         demand = _steps(instance, instance.demand)
         total = max(int(demand.sum()), 1)
         sites = np.array([{None: FREE, "closed": CLOSED, "open": OPEN}[each] for each in instance.status])
-        capacity = np.minimum(_steps(instance, instance.capacity), total) * (sites != CLOSED)
+        capacity = np.minimum(
+            _steps(instance, np.minimum(instance.capacity, total * instance.unit)), total
+        ) * (sites != CLOSED)
         sizes = np.minimum(_steps(instance, [module.capacity for module in instance.modules]), total)
         flows = _steps(instance, [link.flow for plan in plans for link in plan.links])
         factor = max(1, int(np.gcd.reduce(np.concatenate([demand, capacity, sizes, flows])))) if divide else 1

@@ -101,7 +101,7 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(read):
 
 def test_all_faults_are_reported_at_once(read):
     tables = {
-        "sites": "id,capacity,fixed_cost\n007,NaN,-5\n007,inf,\nZürich,2.5,1\n",
+        "sites": "id,capacity,fixed_cost\n007,NaN,-5\n007,9,\nZürich,2.5,1\n",
         "links": "site,customer,unit_cost\n7,b,1\nZurich,b,\n007,b,1\n007,b,2\n",
     }
     with pytest.raises(bnc.InputError) as caught:
@@ -110,7 +110,6 @@ def test_all_faults_are_reported_at_once(read):
         "sites.csv, row 2, column 'capacity': 'NaN' is not a finite number",
         "row 2, column 'fixed_cost': -5 is negative",
         "row 3, column 'id': '007' is a duplicate",
-        "row 3, column 'capacity': 'inf'",
         "row 3, column 'fixed_cost': the cell is empty",
         "row 4, column 'capacity': 2.5 is not a whole number; nothing is rounded, so give --unit 0.5",
         "links.csv, row 2, column 'site': there is no site '7'",
@@ -121,8 +120,10 @@ def test_all_faults_are_reported_at_once(read):
         assert fault in str(caught.value)
 
 
-def test_a_flood_of_faults_is_cut_short(read):
-    with pytest.raises(bnc.InputError, match=r"(?s)^500 faults.*and 480 more$"):
+def test_one_cause_gives_one_fault(read):
+    with pytest.raises(
+        bnc.InputError, match=r"^\S+, row 4, .* \(likewise row 5; row 6; row 7 and 496 more\)$"
+    ):
         read({"customers": CLEAN["customers"] + "".join(f"c{k},x\n" for k in range(500))})
 
 
@@ -144,7 +145,7 @@ def test_a_flood_of_faults_is_cut_short(read):
         ({"modules": None, "moduls": CLEAN["modules"]}, {}, "is 'moduls.csv' meant as the modules"),
         ({"customers": None}, {}, "no table of customers"),
         ({"customers": ""}, {}, "empty"),
-        ({"settings": "setting,value\nformat,2\n"}, {}, "newer"),
+        ({"settings": "setting,value\nformat,3\n"}, {}, "newer"),
         ({"settings": "setting,value\nmax site,2\n"}, {}, "did you mean 'max_sites'"),
         ({}, {"max_distance": 5}, "needs distances"),
         ({}, {"columns": {"sites.capacity": "Size"}}, "no column is headed 'Size'"),

@@ -1,0 +1,53 @@
+"""`--round`: demands to the unit as asked, and capacities down."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnc.formats.journal import warn
+from bnc.validation import is_whole
+
+_WAYS: dict[str, Any] = {
+    "up": np.ceil,
+    "nearest": lambda steps: np.floor(steps + 0.5 + 1e-9),
+    "down": np.floor,
+}
+
+
+def rounded(values: Any, unit: float, way: str | None) -> NDArray[np.float64]:
+    """A multiple of the unit stays as it is, and so does infinity."""
+    values = np.array(values, float)
+    if way:
+        odd = np.isfinite(values) & ~is_whole(np.nan_to_num(values, posinf=0) / unit)
+        values[odd] = [float(f"{steps * unit:.15g}") for steps in _WAYS[way](values[odd] / unit)]
+    return values
+
+
+def round_quantities(fields: dict[str, Any], way: str, source: str) -> None:
+    """In place, and say how much that changed."""
+    unit, modules, changes = fields.get("unit") or 1.0, fields.get("modules", ()), []
+    before = {
+        "demand": np.broadcast_to(fields["demand"], len(fields["customer_ids"])),
+        "capacity": np.broadcast_to(fields["capacity"], len(fields["site_ids"])),
+        "module capacity": np.array([module.capacity for module in modules], float),
+    }
+    after = {
+        name: rounded(values, unit, way if name == "demand" else "down") for name, values in before.items()
+    }
+    for name, old in before.items():
+        if count := np.count_nonzero(changed := after[name] != old):
+            total, difference = old[np.isfinite(old)].sum(), (after[name][changed] - old[changed]).sum()
+            gone = np.count_nonzero(changed & (after[name] == 0))
+            changes.append(
+                f"{name} in {count:,} of {len(old):,} rows, by {difference:+.6g} in all, "
+                f"from {total:.12g} to "
+                f"{total + difference:.12g} ({100 * difference / total:+.2g} "
+                f"%{f'; {gone:,} became 0' * bool(gone)})"
+            )
+    fields["demand"], fields["capacity"] = after["demand"], after["capacity"]
+    fields["modules"] = [
+        m._replace(capacity=size) for m, size in zip(modules, after["module capacity"].tolist(), strict=True)
+    ]
+    if changes:
+        warn(f"{source}: --round {way} changed {'; '.join(changes)}")
