@@ -19,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_MIXED = "UTF-8 with stray bytes"
 _CODE_PAGES = [*(f"cp{number}" for number in range(1250, 1257)), "cp932", "gbk", "cp949", "big5"]
 
 
@@ -40,7 +41,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     name = marked or encoding or _unmarked(data, path)
     try:
-        text = data.decode(name)
+        text = _mixed(data) if name == _MIXED else data.decode(name)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
@@ -68,7 +69,11 @@ def _unmarked(data: bytes, path: Path) -> str:
         return "utf-8"
     if b"\0" in data:
         return "latin-1"
-    name = "cp1252"
+    name, lenient = "cp1252", data[:1_000_000].decode(errors="replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd") > 0:
+        line = data.count(b"\n", 0, first) + 1
+        warn(f"{path}, line {line}: a few bytes are not UTF-8, and are read as cp1252")
+        return _MIXED
     # Western text has accents here and there; whole words outside ASCII belong to another script.
     if re.search(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
@@ -79,6 +84,13 @@ def _unmarked(data: bytes, path: Path) -> str:
         name = getattr(from_bytes(words, cp_isolation=_CODE_PAGES).best(), "encoding", name)
     warn(f"{path}: not UTF-8, so read as {name}; if ids look wrong, give --encoding")
     return name
+
+
+def _mixed(data: bytes) -> str:
+    text = data.decode(errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), text
+    )
 
 
 def check_writable(path: Path) -> None:

@@ -15,7 +15,8 @@ from bnc.formats.options import ReadOptions
 from bnc.formats.tables.csv_file import read_csv
 from bnc.formats.tables.grid import Grid, as_text, tidy
 from bnc.formats.tables.headers import key
-from bnc.formats.tables.table import Table, header_test
+from bnc.formats.tables.outline import header_test
+from bnc.formats.tables.table import Table
 from bnc.formats.tables.words import NO, YES
 from bnc.formats.tables.workbook import Workbook, is_workbook
 from bnc.instance import Instance

@@ -17,11 +17,12 @@ from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.headers import Header, parse
 from bnc.formats.tables.links import read_links, with_distances
 from bnc.formats.tables.margins import without_margins
+from bnc.formats.tables.outline import header_test
 from bnc.formats.tables.schema import FIELDS, cost_basis, is_cost
 from bnc.formats.tables.settings import read_settings
 from bnc.formats.tables.sources import Source
 from bnc.formats.tables.statuses import read_statuses
-from bnc.formats.tables.table import Column, Table, header_test
+from bnc.formats.tables.table import Column, Table
 from bnc.formats.tables.words import UNLIMITED
 from bnc.instance import Module
 from bnc.validation import is_whole

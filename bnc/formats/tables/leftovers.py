@@ -32,6 +32,7 @@ def is_dismissed(options: ReadOptions, kind: str, header: str) -> bool:
 
 
 def account_for(
+    kind: str,
     page: Page,
     left: Mapping[str, tuple[Sequence[Any], bool]],
     dismissed: Collection[str],
@@ -44,14 +45,14 @@ def account_for(
         if not sample and header.startswith("column "):
             continue
         page.left_out.append(header)
-        looks = _looks(page.kind, header, sample)
-        meant = _field_meant(page.kind, header)
-        field = meant or _LIKELY.get(page.kind, {}).get(looks or "")
+        looks = _looks(kind, header, sample)
+        meant = _field_meant(kind, header)
+        field = meant or _LIKELY.get(kind, {}).get(looks or "")
         set_aside = replaced or meant in dismissed or (field == "status" and field in dismissed)
-        if not looks or set_aside or is_dismissed(options, page.kind, header):
+        if not looks or set_aside or is_dismissed(options, kind, header):
             quiet.append(header)
             continue
-        option = quoted(f"{page.kind}.{field or 'FIELD'}={header}")
+        option = quoted(f"{kind}.{field or 'FIELD'}={header}")
         warn(
             f"{page.source}: column {shown(header)} looks like {looks}, but is not used. "
             f"Dismiss it with --ignore {quoted(header)}, "
@@ -59,7 +60,7 @@ def account_for(
         )
     if quiet:
         more = f" and {len(quiet) - _MOST_LISTED} more" * (len(quiet) > _MOST_LISTED)
-        journal().unused.append(f"{page.kind}: {', '.join(quiet[:_MOST_LISTED])}{more}")
+        journal().unused.append(f"{kind}: {', '.join(quiet[:_MOST_LISTED])}{more}")
 
 
 def _field_meant(kind: str, header: str) -> str | None:

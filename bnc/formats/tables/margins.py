@@ -7,8 +7,8 @@ from typing import Any
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.headers import key
 from bnc.formats.tables.numbers import is_number
+from bnc.formats.tables.outline import HEADER_ROWS, TOTALS
 from bnc.formats.tables.schema import FIELDS, meaning
-from bnc.formats.tables.table import HEADER_ROWS, TOTALS
 
 _FIELDS = {"sites": ("capacity", "fixed_cost"), "customers": ("demand",)}
 

@@ -13,8 +13,9 @@ from bnc.formats.options import ReadOptions
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.headers import key, parse
 from bnc.formats.tables.numbers import is_number
+from bnc.formats.tables.outline import HEADER_ROWS, header_test
 from bnc.formats.tables.schema import FIELDS, bearing, cost_basis, is_cost, meaning
-from bnc.formats.tables.table import HEADER_ROWS, Column, Table, header_test
+from bnc.formats.tables.table import Column, Table
 from bnc.formats.tables.words import NO_LINK
 
 _CURE = "; to forbid a link, leave its cell empty or write -"
@@ -37,7 +38,7 @@ def matrix_header(grid: Grid, ids: Ids, options: ReadOptions) -> int | None:
         fields = (text for text in map(as_text, row) if is_header(text) and not (count and ids.is_id(text)))
         if (not count or count < len(texts)) and sum(1 for _ in fields) >= 2:
             return None
-        starts_a_link = ids.is_id(as_text(row[0])) and count < len(texts) and count < 3
+        starts_a_link = ids.is_id(as_text(row[0])) and count < 3 and any(is_number(text) and not ids.is_id(text) for text in texts)
         if texts and 2 * count >= len(texts) and not starts_a_link:
             return k
     return None
@@ -52,7 +53,9 @@ def read_matrix(
     values, currency = table.numbers(columns, NO_LINK, _CURE)
     values, corner = values.reshape(len(down), len(columns)), table.header[labels]
     titles = [as_text(cell) for above in grid.rows[:row] for cell in above if cell is not None]
-    says = next((text for text in (corner, *titles, grid.name) if parse(text).measured), corner)
+    says = next(
+        (text for text in (corner, *table.units[:3], *titles, grid.name) if parse(text).measured), corner
+    )
     field = "distance" if distances else _field(corner, says, table, options)
 
     def cell_place(k: int) -> str:

@@ -162,7 +162,7 @@ def meaning(kind: str, text: str) -> Meaning | None:
             Meaning(field, basis is not None or kind != "links" or "transport" in h.roles) if field else None
         )
     field = _measure(kind, h) or _label(kind, h)
-    guessing = field in ("id", "capacity", "demand")
+    guessing = field == "id" or (field in ("capacity", "demand") and field in h.roles)
     return Meaning(field, not h.strange or field == "id") if field and (guessing or not h.strange) else None
 
 

@@ -24,6 +24,8 @@ _UNCALCULATED = re.compile(
 _WHOLE = re.compile(_CELL + rb"\s*(?:<\1f\b[^<>]*?(?:/>|>[^<]*</\1f>))?\s*<\1v>(\d+)</\1v>\s*</\1c>")
 _FILLED = re.compile(rb"""c\s(?:[^<>]*?\s)?r=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ODS_CELL = re.compile(rb"<table:table-cell\b([^<>]*)>(?:<text:p>([^<]*)</text:p>)?")
+_ODS_SIGNS = (rb"table:formula=", rb"<text:p>0\d+<", rb"<text:p>#")
+"""Only a cell with one of these may need patching."""
 
 
 def xlsx_as_shown(parts: Parts, limit: Limit) -> None:
@@ -84,14 +86,18 @@ def ods_as_shown(parts: Parts, limit: Limit) -> None:
             end,
         )
 
-    xml = parts["content.xml"]
-    if re.search(rb"table:formula=|<text:p>(?:0\d|#)", xml):
-        xml = parts["content.xml"] = _ODS_CELL.sub(as_shown, xml)
+    xml, pieces, done = parts["content.xml"], [], 0
+    signs = (sign.start() for pattern in _ODS_SIGNS for sign in re.finditer(pattern, xml))
+    for start in sorted({xml.rfind(b"<table:table-cell", 0, at) for at in signs}):
+        if start >= done and (match := _ODS_CELL.match(xml, start)):
+            pieces += [xml[done:start], as_shown(match)]
+            done = match.end()
+    xml = parts["content.xml"] = b"".join([*pieces, xml[done:]])
     cells = 0.0
     for sheet in xml.split(b"<table:table ")[1:]:
         rows = height = width = 0
         for row in sheet.split(b"<table:table-row")[1:]:
-            repeated = re.match(rb'[^<>]*number-rows-repeated="(\d{1,12})', row)
+            repeated = b"rows-repeated" in row and re.search(rb'rows-repeated="(\d{1,12})', row)
             rows += int(repeated[1]) if repeated else 1
             if (end := row.rfind(b"office:value-type")) >= 0:
                 used = row[: row.find(b">", end)]

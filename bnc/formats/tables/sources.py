@@ -16,8 +16,8 @@ from bnc.formats.tables.csv_file import read_csv
 from bnc.formats.tables.frames import frame_grid
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.headers import key, parse
+from bnc.formats.tables.outline import find_header, header_test
 from bnc.formats.tables.schema import FIELDS, TABLES, meaning, table_meant
-from bnc.formats.tables.table import find_header, header_test
 from bnc.formats.tables.workbook import WORKBOOKS, Workbook, is_workbook
 
 Source = Callable[[Callable[[str], bool]], Grid]

@@ -1,10 +1,8 @@
 """A grid with its header found, and its columns as ids and numbers."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import product
-from math import isclose
 from typing import Any
 
 import numpy as np
@@ -16,16 +14,15 @@ from bnc.formats.journal import Entry, Page, journal, warn
 from bnc.formats.options import ReadOptions
 from bnc.formats.tables.cells import Numbers, read_numbers
 from bnc.formats.tables.grid import Grid, as_text
-from bnc.formats.tables.headers import Header, key, parse
+from bnc.formats.tables.headers import Header, parse
 from bnc.formats.tables.leftovers import account_for, is_dismissed
 from bnc.formats.tables.matching import RANKED, Matching
 from bnc.formats.tables.numbers import is_number, readings
-from bnc.formats.tables.schema import FIELDS, bearing, is_cost, meaning
+from bnc.formats.tables.outline import HEADER_ROWS, body, find_header, row_of_units
+from bnc.formats.tables.schema import bearing, is_cost
 from bnc.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_SITES
 
-HEADER_ROWS = 50
-"""How far down a header may stand."""
-TOTALS = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[\d.,' ]*\d ?([A-Za-z][A-Za-z/]{0,9}[23²³]?)")
 _MOST_ROWS = {"sites": MAX_SITES, "customers": MAX_CUSTOMERS}
 
 
@@ -41,17 +38,6 @@ class Column:
     currency: str | None = None
     """As its cells show it."""
     entry: Entry | None = None
-
-
-def header_test(kind: str, options: ReadOptions) -> Callable[[str], bool]:
-    """Whether a text is likely to be a header of this kind of table."""
-    plain = plain_keys(kind, options)
-    return lambda text: key(text) in plain or meaning(kind, text) is not None
-
-
-def plain_keys(kind: str, options: ReadOptions) -> set[str]:
-    names = (name for names in FIELDS[kind].values() for name in names)
-    return {*names, *map(key, options.mapped(kind).values())} - {""}
 
 
 class Table:
@@ -74,18 +60,17 @@ class Table:
             grid.row_numbers[at],
             options.mapped(kind),
         )
-        units = _row_of_units(grid, at) if header_row is None else []
-        self._stated = [f"{text} ({unit})" if unit else text for text, unit in _pairs(self.header, units)]
-        """The headers, with the units from the row below."""
-        offered = [
-            "" if is_dismissed(options, kind, text) else self._offered(text, stated)
-            for text, stated in _pairs(self.header, self._stated)
-        ]
+        units = row_of_units(grid, at)
+        self.units = [*(units or ()), *[""] * len(self.header)][: len(self.header)]
+        """By column, from the row below the header or from its cells."""
         self._matching = (
-            Matching(kind, offered, self._named, self._header_fault) if header_row is None else None
+            None
+            if header_row is not None
+            else Matching(kind, self._offered(), self._named, self._header_fault)
         )
         self.columns = self._matching.columns if self._matching else {}
-        self.rows, self._numbers = self._body(grid, at, at + 1 + bool(units))
+        rest = body(grid, at, at + 1 + (units is not None), self._is_link, faults)
+        self.rows, self._numbers = rest.rows, rest.row_numbers
         self.page = Page(kind, grid.source, self._header_number, len(self.rows))
         self.used: set[int] = set()
         """The columns that have been read, or spoken of."""
@@ -110,7 +95,9 @@ class Table:
         return [row[column] if column < len(row) else None for row in self.rows]
 
     def stated(self, column: int) -> str:
-        return self._stated[column]
+        """Its header, with its unit from elsewhere."""
+        header, unit = self.header[column], self.units[column]
+        return f"{header} ({unit})" if unit else header
 
     def free_columns(self) -> list[int]:
         taken = self.used | set(self.columns.values())
@@ -146,8 +133,8 @@ class Table:
             return False
         headers = ", ".join(shown(header) for header in self.header[:12] if header)
         option = f"--column {self.kind}.{field}=HEADER" if self.kind != "plan" else "that header"
-        others = [c for c in self.free_columns() if "cost" in field and is_cost(parse(self._stated[c]))]
-        why = "".join(f" ({shown(self.header[c])} is {bearing(self._stated[c], True)})" for c in others[:1])
+        others = [c for c in self.free_columns() if "cost" in field and is_cost(parse(self.stated(c)))]
+        why = "".join(f" ({shown(self.header[c])} is {bearing(self.stated(c), True)})" for c in others[:1])
         self._header_fault(
             None, f"no column for {field} among {headers}{why}; name it with {option}{alternative}"
         )
@@ -189,10 +176,11 @@ class Table:
         if field not in self.columns:
             return Column(np.full(len(self.rows), np.nan), self.places(field))
         self.take(field)
+        self._take_unit_from_cells(self.columns[field])
         column, entry = self.columns[field], next(each for each in self.page.entries if each.field == field)
         values, currency = self.numbers([column], infinite, cure)
-        entry.values, name = values[:, 0], f"{self.source}, column {shown(self._stated[column])}"
-        return Column(entry.values, self.places(field), name, parse(self._stated[column]), currency, entry)
+        entry.values, name = values[:, 0], f"{self.source}, column {shown(self.stated(column))}"
+        return Column(entry.values, self.places(field), name, parse(self.stated(column)), currency, entry)
 
     def required(
         self, field: str, alternative: str = "", infinite: Collection[str] = (), cure: str = ""
@@ -222,18 +210,44 @@ class Table:
         dismissed = {*replaced, *(field for field, header in self._named.items() if not header)}
         width = max(len(self.header), max(map(len, self.rows), default=0))
         left = {
-            self._stated[c] if c < len(self.header) and self.header[c] else f"column {c + 1}": (
+            self.stated(c) if c < len(self.header) and self.header[c] else f"column {c + 1}": (
                 self.cells(c),
                 c in quiet,
             )
             for c in range(min(width, 1000))
             if c not in self.used
         }
-        account_for(self.page, left, dismissed, self._options)
+        account_for(self.kind, self.page, left, dismissed, self._options)
 
-    def _offered(self, text: str, stated: str) -> str:
-        """`--column` names the header as it stands."""
-        return text if text in self._named.values() else stated
+    def _offered(self) -> list[str]:
+        """The headers to match. `--column` names one as it stands."""
+        return [
+            ""
+            if is_dismissed(self._options, self.kind, text)
+            else text
+            if text in self._named.values()
+            else self.stated(c)
+            for c, text in enumerate(self.header)
+        ]
+
+    def _take_unit_from_cells(self, column: int) -> None:
+        """Where every cell ends in the same one, as in 120 kg, and the header states no other."""
+        texts = [cell for cell in self.cells(column) if cell is not None]
+        if not (texts and isinstance(texts[0], str) and (match := _WITH_UNIT.fullmatch(texts[0]))):
+            return
+        written, stated = match[1], parse(self.stated(column)).unit
+        if (
+            (unit := parse(written).unit)
+            and stated in (None, unit)
+            and all(str(text).endswith(written) for text in texts)
+        ):
+            self.units[column] = self.units[column] if stated else written
+            self.rows = [
+                [*row[:column], row[column].removesuffix(written).strip(), *row[column + 1 :]]
+                if any(row[column : column + 1])
+                else row
+                for row in self.rows
+            ]
 
     def _header_fault(self, column: int | None, cause: str) -> None:
         self._faults.add(self.header_place(column), cause)
@@ -249,80 +263,6 @@ class Table:
                 return marks.pop() if len(marks) == 1 else None
         return "." if self.grid.delimiter == "," else None
 
-    def _body(self, grid: Grid, at: int, first: int) -> tuple[list[list[Any]], list[int]]:
-        """The rows below the header, less repeated headers, remarks and a last row of totals."""
-        rows, numbers, overlong, wide, width = [], [], [], sum(map(bool, self.header)) > 1, len(self.header)
-        for k in range(first, len(grid.rows)):
-            row, number = grid.rows[k], grid.row_numbers[k]
-            if row == grid.rows[at]:
-                continue
-            if wide and isinstance(row[0], str) and row.count(None) == len(row) - 1:
-                last = k >= len(grid.rows) - 3 and number > grid.row_numbers[k - 1] + 1 and " " in row[0]
-                if row[0].startswith("# ") or last:
-                    warn(f"{self.source}, row {number}: left out as a remark: {shown(row[0])}")
-                    continue
-            overlong.append(bool(grid.delimiter) and len(row) > width and any(row[width:]))
-            rows.append(row)
-            numbers.append(number)
-        self._faults.add_each(
-            np.array(overlong, bool),
-            lambda k: f"{self.source}, row {numbers[k]}",
-            lambda k: (
-                f"{len(rows[k])} cells, but the header has {width}; "
-                f"is a {grid.delimiter!r} in a value not quoted?"
-            ),
-        )
-        label = next((cell for cell in rows[-1] if cell is not None), None) if len(rows) > 1 else None
-        if isinstance(label, str) and TOTALS.fullmatch(label) and not self._is_link(rows[-1]):
-            place = f"{self.source}, row {numbers[-1]}"
-            if _ends_in_a_sum(rows):
-                warn(f"{place}: left out as a row of totals: {shown(label)}")
-                return rows[:-1], numbers[:-1]
-            warn(f"{place}: {shown(label)} is read as an id, since the row is no sum of those above")
-        return rows, numbers
-
     def _is_link(self, row: Sequence[Any]) -> bool:
         ends = (self.columns.get(end, len(row)) for end in ("site", "customer"))
         return all(column < len(row) and row[column] is not None for column in ends)
-
-
-def find_header(grid: Grid, kind: str, options: ReadOptions) -> int:
-    """The row near the top with most known headers. A title may be one such word, but is narrower."""
-    plain, understood = plain_keys(kind, options), header_test(kind, options)
-
-    def merit(k: int) -> tuple[int, int, int]:
-        texts = {key(as_text(cell)): as_text(cell) for cell in grid.rows[k] if cell is not None}
-        count = len(texts.keys() & plain)
-        numeric = any(map(is_number, texts.values()))
-        known = count if numeric or len(texts) < 2 else sum(map(understood, list(texts.values())[:200]))
-        return count * (count > 1), known, min(len(texts), 2)
-
-    return max(range(min(HEADER_ROWS, len(grid.rows))), key=merit)
-
-
-def _pairs(header: Sequence[str], others: Sequence[str]) -> list[tuple[str, str]]:
-    return [(text, others[c] if c < len(others) else "") for c, text in enumerate(header)]
-
-
-def _row_of_units(grid: Grid, at: int) -> list[str]:
-    """The row below the header, if it has no number, and names a unit above some column of numbers."""
-    if at + 2 >= len(grid.rows) or any(map(is_number, row := grid.rows[at + 1])) or row == grid.rows[at]:
-        return []
-    texts = [as_text(cell).strip("()[] ") for cell in row]
-    units = [
-        text
-        if (parse(text).measured or parse(text).roles == {"unit"})
-        and any(is_number(below[c]) for below in grid.rows[at + 2 : at + 12] if c < len(below))
-        else ""
-        for c, text in enumerate(texts)
-    ]
-    return units if any(units) else []
-
-
-def _ends_in_a_sum(rows: Sequence[Sequence[Any]]) -> bool:
-    """Whether the last row has the sum of some column, under either decimal mark."""
-    for column, mark in product(range(len(rows[-1])), (0, 1)):
-        *above, last = (readings(as_text(row[column]))[:2][mark] or 0 for row in rows if column < len(row))
-        if last and isclose(sum(above), last, rel_tol=1e-4):
-            return True
-    return False

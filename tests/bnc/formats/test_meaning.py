@@ -173,6 +173,13 @@ def test_a_row_of_units_counts_too(read):
     assert instance.origin.units == {"quantity": "kg", "money": "€"}
 
 
+def test_so_does_a_unit_in_every_cell(read):
+    instance, _ = read(
+        {"customers": "id,demand\nc,20 kg\n", "sites": "id,capacity,fixed_cost\nA,1.5t,1\nB,2t,1\n"}
+    )
+    assert (instance.demand.tolist(), instance.capacity.tolist()) == ([20], [1500, 2000])
+
+
 def test_a_conversion_may_need_a_finer_unit(read):
     tables = {"modules": "id,Payload (kg),cost\nvan,3500,50\n"}
     instance, said = read(tables, customers__demand="Demand (t)")

@@ -155,7 +155,7 @@ def test_a_sheet_by_name(tmp_path):
     with pytest.warns(bnc.InputWarning, match="'Trucks' is left out. Use it with --modules"):
         instance = bnc.Instance.from_tables(f"{path}:One", f"{path}:two", links=f"{path}:Three")
     assert instance.replace(name="network") == EXPECTED
-    with pytest.raises(bnc.InputError, match="no sheet 'Twoo'.*did you mean 'Two'"):
+    with pytest.raises(bnc.InputError, match=r"no sheet 'Twoo'.*did you mean 'Two'"):
         bnc.Instance.from_tables(f"{path}:One", f"{path}:Twoo")
 
 

@@ -80,6 +80,12 @@ def test_assumptions_are_announced(read, tables, warning):
         assert read(tables) == EXPECTED
 
 
+def test_a_stray_byte_spoils_no_other_letter(read):
+    sites = "id,capacity,fixed_cost,x,y\nŁódź Süd,9,1,0,0\nCaf".encode() + b"\xe9,9,1,0,8\n"
+    with pytest.warns(bnc.InputWarning, match="line 3: a few bytes"):
+        assert read(LOCATED | {"sites": sites}, cost_per_distance=1).site_ids == ("Łódź Süd", "Café")
+
+
 def test_another_code_page(read):
     tables = LOCATED | {
         "sites": "id,capacity,fixed_cost,x,y\nМосква склад,9,1,0,0\nНовосибирск,9,1,0,8\n".encode("cp1251")
