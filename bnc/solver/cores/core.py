@@ -15,12 +15,12 @@ import numpy as np
 
 from bnc.solver.problem.network import Ranges, owners, starts
 from knapsack import load
-from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll
+from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, IntTable, Poll
 from knapsack.order import customer_order
 from knapsack.trellis import POSSIBLE, Layout, Rows, Trellis, balance, evaluate, lay_out
 
 _MOST_CELLS = 20_000_000
-_MOST_WORK = 3e8
+_MOST_WORK = 2e8
 """Table entries times levels, for one sweep: a fraction of a second."""
 _WORK_BETWEEN_POLLS = 3e7
 _NANOSECONDS_A_CELL = 1.3
@@ -185,7 +185,9 @@ class Core:
         return float(entries @ np.diff(self.choices.start))
 
     def _evaluate(self, trellis: Trellis) -> tuple[float, Floats]:
-        self._poll(300_000 + _NANOSECONDS_A_CELL * self._work(trellis))
+        work = self._work(trellis)
+        if self._poll(300_000 + _NANOSECONDS_A_CELL * work) and work > _WORK_BETWEEN_POLLS:
+            raise HaltedError
         return evaluate(trellis)
 
     def _trellis(self, share: FloatTable, grains: int, allowed: float = inf) -> tuple[Trellis, load.Loads]:

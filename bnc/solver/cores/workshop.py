@@ -18,7 +18,7 @@ FEW_STEPS, _MANY_STEPS = 24, 4000
 """On a link: while prices are sought, and once they have narrowed its range."""
 _MOST_PIECES = 1_000_000
 """In one part, and in those that are kept at hand."""
-_CHEAP_PRICING, _DEAREST_PRICING = 3e7, 5e8
+_CHEAP_PRICING, _DEAREST_PRICING = 3e7, 3e8
 """Nanoseconds."""
 
 
