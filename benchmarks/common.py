@@ -8,8 +8,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from bnc.experiments.machine import describe_machine, peak_memory_mb, versions
 from bnc.experiments.summary import markdown
+from bnc.support.machine import describe_machine, peak_memory_mb, versions
 
 
 def parser(description: str | None, name: str, reference_instances: bool = True) -> argparse.ArgumentParser:

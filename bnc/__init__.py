@@ -7,12 +7,12 @@ if TYPE_CHECKING:
     from bnc.checker import Check, check
     from bnc.errors import InputError, InputWarning, InvalidCutError, ModelTooLargeError
     from bnc.experiments.comparison import Comparison, ContradictionError, compare
+    from bnc.formats.model_files import write_model
     from bnc.formats.plans import read_plan
     from bnc.formats.reading import read
     from bnc.formats.writing import write
     from bnc.generator import generate
     from bnc.instance import Instance, Module
-    from bnc.model_files import write_model
     from bnc.plan import Link, Plan
     from bnc.result import Progress, Result
     from bnc.solving import bound, solve
@@ -56,7 +56,7 @@ _HOMES = {
     "bnc.formats.writing": ("write",),
     "bnc.generator": ("generate",),
     "bnc.instance": ("Instance", "Module"),
-    "bnc.model_files": ("write_model",),
+    "bnc.formats.model_files": ("write_model",),
     "bnc.plan": ("Link", "Plan"),
     "bnc.result": ("Progress", "Result"),
     "bnc.solving": ("bound", "solve"),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
-from bnc.validation import is_whole
+from bnc.support.validation import is_whole
 
 
 @dataclass(frozen=True)

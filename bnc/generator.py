@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.choices import SHAPES, SQUARE_SHAPES
 from bnc.errors import InputError
 from bnc.instance import Instance, Module
+from bnc.support.choices import SHAPES, SQUARE_SHAPES
 
 _MOST_LINKS = 5_000_000
 _MODULES = {1: [(8, 400)], 2: [(4, 240), (11, 500)], 3: [(3, 200), (7, 380), (16, 700)]}

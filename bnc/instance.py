@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bnc import geometry, labels, validation
 from bnc.errors import InputError
-from bnc.origin import Origin
+from bnc.support import geometry, labels, validation
+from bnc.support.origin import Origin
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
-from bnc.choices import CHOICES, FAMILIES, PAPER_NUMBERS, PRESETS
 from bnc.errors import InputError
 from bnc.plan import Plan
 from bnc.result import Progress
+from bnc.support.choices import CHOICES, FAMILIES, PAPER_NUMBERS, PRESETS
 
 if TYPE_CHECKING:
     from separators import Separator

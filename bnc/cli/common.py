@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bnc.choices import CHOICES, FAMILIES, FORMATS, KILOMETRES, PRESETS, ROUNDINGS
 from bnc.errors import InputError
+from bnc.support.choices import CHOICES, FAMILIES, FORMATS, KILOMETRES, PRESETS, ROUNDINGS
 
 if TYPE_CHECKING:
     from bnc.formats.journal import Journal

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 import bnc
-from bnc.choices import SHAPES
 from bnc.cli import common
 from bnc.errors import InputError
+from bnc.support.choices import SHAPES
 
 
 @click.command()

@@ -87,8 +87,8 @@ def _follow(
 
 
 def _reports(payload: bytes) -> Iterator[Record]:
-    from bnc.experiments.machine import describe_machine
     from bnc.solving import load_kernels
+    from bnc.support.machine import describe_machine
 
     load_kernels(None)
     import_module("bnc.solver.direct.cbc")  # or every run's time would include loading python-mip

@@ -12,9 +12,9 @@ from typing import Any
 import cloudpickle
 
 from bnc.errors import InputError
-from bnc.experiments.machine import versions
 from bnc.formats.json_instance import json_text
 from bnc.instance import Instance
+from bnc.support.machine import versions
 
 
 def pack(instance: Instance, options: Mapping[str, Any]) -> bytes:

@@ -5,11 +5,11 @@ import marshal
 from pathlib import Path
 from typing import Any
 
-from bnc.experiments.machine import peak_memory_mb
 from bnc.formats.files import check_writable, write_file
 from bnc.instance import Instance
 from bnc.result import Result
 from bnc.solving import load_kernels, solve
+from bnc.support.machine import peak_memory_mb
 
 PHASES = {
     "compile": "Numba: loading or compiling",

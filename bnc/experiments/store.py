@@ -8,9 +8,9 @@ from typing import Any
 from bnc.errors import InputError
 from bnc.experiments import summary
 from bnc.experiments.job import Record
-from bnc.experiments.machine import describe_machine
 from bnc.formats.files import make_folder, write_file
 from bnc.formats.tables.csv_file import csv_bytes
+from bnc.support.machine import describe_machine
 
 _FORMAT = 1
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnc.choices import KILOMETRES
 from bnc.errors import InputError
 from bnc.formats.faults import shown
 from bnc.formats.journal import journal, warn
+from bnc.formats.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_MODULES, MAX_SITES
 from bnc.formats.options import ReadOptions
 from bnc.formats.rounding import round_quantities
-from bnc.geometry import distances
 from bnc.instance import Instance
-from bnc.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_MODULES, MAX_SITES
-from bnc.origin import Origin
+from bnc.support.choices import KILOMETRES
+from bnc.support.geometry import distances
+from bnc.support.origin import Origin
 
 _MOST_PAIRS = 200_000_000
 _MOST_EXPLAINED = 1000

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnc.errors import InputError
-from bnc.validation import MAX_COST, is_whole
+from bnc.support.validation import MAX_COST, is_whole
 
 _MOST_SHOWN, _MOST_PLACES = 20, 3
 _MOST_COMPARED = 20_000

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from bnc.errors import InputError
 from bnc.formats.faults import Faults, shown, suggestion
-from bnc.limits import MAX_CELLS, MAX_NESTING
+from bnc.formats.limits import MAX_CELLS, MAX_NESTING
 
 _REMARK = re.compile(r"name|label|comments?|notes?|description|\$schema|_.*", re.IGNORECASE)
 

@@ -8,9 +8,9 @@ from math import inf
 from numbers import Real
 from typing import Any
 
-from bnc.choices import FORMATS, KILOMETRES, ROUNDINGS
 from bnc.errors import InputError
-from bnc.validation import MAX_COST
+from bnc.support.choices import FORMATS, KILOMETRES, ROUNDINGS
+from bnc.support.validation import MAX_COST
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -152,7 +152,7 @@ def _from_tables(
         )
     ]
     if instance.modules and len(bare := np.flatnonzero(np.isnan(counts).all(axis=1) & (flows > 0))):
-        from bnc.equipment import cheapest_modules
+        from bnc.formats.equipment import cheapest_modules
 
         warn(
             f"{table.place(bare[0])}: no modules are given, "

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnc.formats.journal import warn
-from bnc.validation import is_whole
+from bnc.support.validation import is_whole
 
 _WAYS: dict[str, Any] = {
     "up": np.ceil,

@@ -25,7 +25,7 @@ from bnc.formats.tables.statuses import read_statuses
 from bnc.formats.tables.table import Column, Table
 from bnc.formats.tables.words import UNLIMITED
 from bnc.instance import Module
-from bnc.validation import is_whole
+from bnc.support.validation import is_whole
 
 _PLACES = {"site": "sites", "customer": "customers"}
 _QUANTITIES = ("sites.capacity", "customers.demand", "modules.capacity")

@@ -38,7 +38,11 @@ def matrix_header(grid: Grid, ids: Ids, options: ReadOptions) -> int | None:
         fields = (text for text in map(as_text, row) if is_header(text) and not (count and ids.is_id(text)))
         if (not count or count < len(texts)) and sum(1 for _ in fields) >= 2:
             return None
-        starts_a_link = ids.is_id(as_text(row[0])) and count < 3 and any(is_number(text) and not ids.is_id(text) for text in texts)
+        starts_a_link = (
+            ids.is_id(as_text(row[0]))
+            and count < 3
+            and any(is_number(text) and not ids.is_id(text) for text in texts)
+        )
         if texts and 2 * count >= len(texts) and not starts_a_link:
             return k
     return None

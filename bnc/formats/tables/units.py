@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bnc.choices import KILOMETRES
+from bnc.support.choices import KILOMETRES
 
 
 class Unit(NamedTuple):

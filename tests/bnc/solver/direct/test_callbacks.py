@@ -113,7 +113,7 @@ def test_the_conflict_graph_stays_off():
     """With it, CBC takes gigabytes on this model before its first cut."""
     script = """
 import bnc
-from bnc.experiments.machine import peak_memory_mb
+from bnc.support.machine import peak_memory_mb
 from bnc.solver.direct import branch_and_cut
 branch_and_cut._MOST_ENTRIES_IN_PROCESS = 10**9
 class Enough(Exception): pass
