@@ -8,7 +8,7 @@ demo: .venv/installed
 
 # Compiles the kernels first, so that the test processes do not each do it.
 test: .venv/installed-dev
-	$(BIN)/python -c "import bnc.solver.methods"
+	$(BIN)/bnc compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev

@@ -91,7 +91,7 @@ def main() -> None:
     options.add_argument("--seed", type=int, default=0, help="of the first instance")
     options.add_argument("--jobs", type=int, default=1)
     args = options.parse_args()
-    bnc.solve(bnc.generate(), time_limit=0)  # warms Numba's cache
+    common.fill_cache()
     seeds = range(args.seed, args.seed + args.count)
     with ThreadPoolExecutor(args.jobs) as pool:
         batches = pool.map(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bnc.experiments.summary import markdown
+from bnc.solver.kernels import Loader
 from bnc.support.machine import describe_machine, peak_memory_mb, versions
 
 
@@ -19,6 +20,11 @@ def parser(description: str | None, name: str, reference_instances: bool = True)
     options.add_argument("--seed", type=int, default=0, help="of the generated instances")
     options.add_argument("--out", type=Path, default=Path("benchmarks/out") / name)
     return options
+
+
+def fill_cache() -> None:
+    with Loader().providing() as loader:
+        loader.compile_all()
 
 
 def apart(timeout: float, function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

@@ -17,7 +17,6 @@ from benchmarks.instance_sets import generated
 from bnc.options import Options
 from bnc.solver import methods
 from bnc.solver.direct.branch_and_cut import build
-from bnc.solver.direct.cbc import Cbc
 from bnc.solver.direct.selection import select
 from bnc.solver.problem.scope import Scope
 from separators.family import TOLERANCE
@@ -52,16 +51,19 @@ def plain_roundings(
 
 
 def model_figures(instance: bnc.Instance) -> Iterator[tuple[str, str]]:
-    def load() -> tuple:
-        run = methods.prepare(instance, Options())
+    with methods.running(instance, Options()) as run:
         scope = Scope.whole(run.problem)
         selection = select(run.problem, scope, ["paper"], "dm+")
-        formulation, program, gate = build(run, scope, selection)
-        return formulation.model, selection.on_the_fly, gate, Cbc(program)
 
-    model, families, gate, cbc = load()
-    yield f"Build (DM+), {len(model.cost):,} columns, and load it into CBC", f"{seconds(load, 5):.3f} s"
-    point = cbc.relax()[1]
+        def load() -> tuple:
+            formulation, program, gate = build(run, scope, selection)
+            run.cbc.load(program)
+            run.cbc.wait_until_ready()
+            return formulation.model, selection.on_the_fly, gate
+
+        model, families, gate = load()
+        yield f"Build (DM+), {len(model.cost):,} columns, and load it into CBC", f"{seconds(load, 5):.3f} s"
+        point = run.cbc.relax()[1]
     found = sum(map(len, gate.round(families, point)))
     took = seconds(lambda: [family.separate(model, point) for family in families], 200)
     yield f"Separate (21) to (25) at the first LP point, {found} cuts", f"{1e3 * took:.2f} ms"

@@ -109,7 +109,7 @@ def main() -> None:
     args = options.parse_args()
     sets = args.sets or [*GENERATED, *(PUBLIC if args.instances else ())]
     chosen = [(name, case) for name in sets for case in cases(name, args.instances, args.seed)]
-    bnc.solve(chosen[0][1].instance, time_limit=0)  # warms Numba's cache
+    common.fill_cache()
 
     def measure(job: tuple[str, Case, str]) -> Row:
         name, case, solver = job

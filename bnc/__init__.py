@@ -68,6 +68,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
             if name in names:
+                if module == "separators":
+                    import_module("bnc.support.packages").require_own_packages()
                 return getattr(import_module(module), name)
         raise AttributeError(f"module 'bnc' has no attribute {name!r}")
 

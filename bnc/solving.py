@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import inf, isclose
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 from bnc.checker import check, require_feasible
@@ -13,6 +12,7 @@ from bnc.instance import Instance
 from bnc.options import Options
 from bnc.plan import Plan
 from bnc.result import Bound, Progress, Result, Status
+from bnc.solver import methods
 
 if TYPE_CHECKING:
     from bnc.options import Cuts
@@ -44,12 +44,7 @@ def solve(
     """
     options = Options(**{name: value for name, value in locals().items() if name != "instance"})
     _check_inputs(instance, options)
-    compile_seconds = load_kernels(progress)
-    from bnc.solver import methods
-
-    run = methods.prepare(instance, options)
-    run.stats["compile_seconds"] = compile_seconds
-    with run.catching_interrupts():
+    with methods.running(instance, options) as run, run.catching_interrupts():
         reason = methods.search(run)
         run.report("done")
         return _result(run, reason)
@@ -67,33 +62,11 @@ def bound(
     """The LP bound of the unreduced model once no cut is violated; infinite if the LP is infeasible."""
     options = Options(**{name: value for name, value in locals().items() if name != "instance"})
     _check_inputs(instance, options)
-    compile_seconds = load_kernels(None)
-    from bnc.solver import methods
-
-    run = methods.prepare(instance, options, as_given=True)
-    value = run.unscaled(methods.relax(run))
+    with methods.running(instance, options, as_given=True) as run:
+        value = run.unscaled(methods.relax(run))
     result = Bound(inf if value is None else value)
     result.stats = run.final_stats()
-    result.stats["compile_seconds"] = compile_seconds
     return result
-
-
-def load_kernels(progress: Callable[[Progress], object] | None) -> float:
-    """Load the Numba kernels, or compile them on the first run, and say how long that took."""
-    started = perf_counter()
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            if progress:
-                progress(Progress(0.0, "compiling", None, None))
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        import bnc.solver.methods  # noqa: F401
-    return perf_counter() - started
 
 
 def _check_inputs(instance: Instance, options: Options) -> None:

@@ -377,7 +377,7 @@ def _near_corners(
     (links, path), charge, total, count = _space(p), np.zeros(len(rate)), 0, 0
     out.start[0] = 0
     for j in range(first, len(p.demand)):
-        if total > _WORK_A_CALL or count + most > len(out.box) or 2 * out.start[count] > len(out.flow):
+        if total > _WORK_A_CALL or count + most >= len(out.start) or 2 * out.start[count] > len(out.flow):
             return j, count, total
         (size, work), begun, tries = _arrange(p, rate, charge, j, links), count, 0
         while True:

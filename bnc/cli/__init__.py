@@ -8,7 +8,7 @@ import click
 from bnc.cli.files import convert, generate, inspect
 from bnc.cli.plans import check, report
 from bnc.cli.research import compare, profile
-from bnc.cli.solving import bound, solve
+from bnc.cli.solving import bound, compile_all, solve
 from bnc.errors import InputError, InputWarning, InvalidCutError
 
 
@@ -29,13 +29,15 @@ class _Commands(click.Group):
                 raise _BadInput(str(error)) from None
             except InvalidCutError as error:
                 raise click.ClickException(str(error)) from None
+            except ImportError as error:
+                raise _BadInput(str(error)) from None
             except MemoryError:
                 raise _BadInput("out of memory; the instance is too large for this machine") from None
 
 
 @click.group(
     cls=_Commands,
-    commands=[solve, inspect, bound, check, report, convert, generate, compare, profile],
+    commands=[solve, inspect, bound, check, report, convert, generate, compare, profile, compile_all],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="bnc-location")

@@ -217,11 +217,17 @@ def progress_line(quiet: bool) -> Iterator[Any]:
         yield line
 
 
-def announce_compilation(quiet: bool = False) -> None:
-    from bnc.solving import load_kernels
+def compile_kernels(quiet: bool = False) -> int:
+    """All that the cache lacks, with progress shown. Returns how many those were."""
+    from bnc.result import Progress
+    from bnc.solver.kernels import Loader
 
-    with progress_line(quiet) as progress:
-        load_kernels(progress)
+    compiling = Progress(0.0, "compiling", None, None)
+    with (
+        progress_line(quiet) as progress,
+        Loader(lambda: progress and progress(compiling)).providing() as loader,
+    ):
+        return loader.compile_all()
 
 
 def print_json(document: Any) -> None:

@@ -54,7 +54,7 @@ def convert(paths: tuple[Path, ...], out: Path | None, **values: Any) -> None:
     source, out = common.split_paths((*paths, out) if out else paths, "OUT")
     instance = common.take_instance(source, values, [out])
     if out.suffix.lower() in (".mps", ".lp"):
-        common.announce_compilation()
+        common.compile_kernels()
         bnc.write_model(instance, out, **common.given(values))
     elif unused := list(common.given(values)):
         raise click.UsageError(f"--{unused[0]} applies to .mps and .lp files only.")

@@ -53,7 +53,7 @@ def compare(files: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) 
     """Compare cut strategies on instances, or folders of them.
 
     Runs use the direct method without reduction unless told otherwise. Exit status 1 if strategies
-    contradict each other.
+    contradict each other, or if no run gives a result.
     """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -64,7 +64,7 @@ def compare(files: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) 
 
     reading = common.take_reading(values)
     instances = [bnc.read(path, **reading) for file in files for path in instance_paths(file)]
-    common.announce_compilation(quiet)
+    common.compile_kernels(quiet)
     errors, contradiction = Console(stderr=True), None
     with Progress(
         *Progress.get_default_columns(),
@@ -98,6 +98,8 @@ def compare(files: tuple[Path, ...], as_json: bool, quiet: bool, **values: Any) 
             )
     if contradiction:
         raise click.ClickException(contradiction)
+    if all(row["status"] in ("crashed", "overrun", "error") for row in comparison.runs):
+        raise click.ClickException("no run gave a result")
 
 
 @click.command()
@@ -121,6 +123,7 @@ def profile(instance: Path | None, out: Path, as_json: bool, quiet: bool, **valu
     from bnc.reports.terminal import print_facts, print_table
 
     network = common.take_instance(instance, values, [out])
+    common.compile_kernels(quiet)
     with common.progress_line(quiet) as progress:
         result, seconds, peak = profiling.profile(network, out, common.given(values) | {"progress": progress})
     if as_json:

@@ -1,4 +1,4 @@
-"""`bnc solve` and `bnc bound`."""
+"""`bnc solve`, `bnc bound` and `bnc compile`."""
 
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ def bound(instance: Path | None, as_json: bool, quiet: bool, **values: Any) -> N
     from bnc.reports.wording import number
 
     network = common.take_instance(instance, values)
-    common.announce_compilation(quiet)
+    common.compile_kernels(quiet)
     value = bnc.bound(network, **common.given(values))
     stats, feasible = value.stats, value < float("inf")
     if as_json:
@@ -80,3 +80,14 @@ def bound(instance: Path | None, as_json: bool, quiet: bool, **values: Any) -> N
         if rows:
             print_table(["Family", "Calls", "Found", "Added", "Seconds"], rows)
     raise SystemExit(0 if feasible else 1)
+
+
+@click.command("compile")
+@common.quiet_option
+def compile_all(quiet: bool) -> None:
+    """Compile all of the solver's kernels now, as for a container image.
+
+    Otherwise each run compiles those that it needs and the cache lacks.
+    """
+    count = common.compile_kernels(quiet)
+    click.echo(f"Compiled {count} kernels" if count else "All kernels are in the cache")

@@ -20,6 +20,9 @@ from bnc.formats.files import PathLike
 from bnc.formats.reading import instance_paths, read
 from bnc.instance import Instance
 from bnc.options import Options
+from bnc.solver import methods
+from bnc.solver.direct.selection import has_many_units
+from bnc.solver.kernels import Loader
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -148,18 +151,15 @@ def _named(given: Iterable[Instance | PathLike] | Instance | PathLike) -> dict[s
 
 
 def _check_fit(instances: dict[str, Instance], strategies: list[Strategy]) -> set[str]:
-    """Refuse now what every run would refuse, and name the instances on which (DM+) may go in steps.
-
-    This also compiles the kernels once, for all the runs.
-    """
-    from bnc.solver import methods
-    from bnc.solver.direct.selection import has_many_units
-
+    """Refuse now what every run would refuse, and name the instances on which (DM+) may go in steps."""
+    with Loader().providing() as loader:
+        loader.compile_all()
     in_steps = set()
     for name, instance in instances.items():
         for strategy in strategies:
             try:
-                problem = methods.prepare(instance, Options(**strategy.options)).problem
+                with methods.running(instance, Options(**strategy.options)) as run:
+                    problem = run.problem
             except InputError as error:
                 raise InputError(f"strategy {strategy.name!r} on {name}: {error}") from None
             if has_many_units(problem):

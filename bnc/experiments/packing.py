@@ -2,33 +2,21 @@
 
 import hashlib
 import inspect
-import pickle
-import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
 from types import CodeType
 from typing import Any
 
 import cloudpickle
 
-from bnc.errors import InputError
 from bnc.formats.json_instance import json_text
 from bnc.instance import Instance
 from bnc.support.machine import versions
+from bnc.support.processes import with_code
 
 
 def pack(instance: Instance, options: Mapping[str, Any]) -> bytes:
     """A user's separator travels with its code, since its module may not exist where the job runs."""
-    homes = {sys.modules.get(type(cut).__module__) for cut in options["cuts"] if not isinstance(cut, str)}
-    with ExitStack() as undo:
-        for module in homes:
-            if module and hasattr(module, "__file__") and not module.__name__.startswith("separators."):
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return bytes(cloudpickle.dumps((instance, dict(options))))
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"a separator cannot be sent to another process: {error}") from None
+    return with_code((instance, dict(options)), (cut for cut in options["cuts"] if not isinstance(cut, str)))
 
 
 def instance_digest(instance: Instance) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 from bnc.formats.files import check_writable, write_file
 from bnc.instance import Instance
 from bnc.result import Result
-from bnc.solving import load_kernels, solve
+from bnc.solver.kernels import Loader
+from bnc.solving import solve
 from bnc.support.machine import peak_memory_mb
 
 PHASES = {
@@ -33,13 +34,16 @@ def profile(
 ) -> tuple[Result, dict[str, float], float]:
     """The result, seconds by phase and by separator, and peak memory in MB. `path` gets pstats data."""
     check_writable(path)
-    compile_seconds = load_kernels(options.get("progress"))
+    # Loading the kernels would crowd the profile.
+    with Loader().providing() as loader:
+        loader.compile_all()
+        loader.load_all()
     with cProfile.Profile() as profiler:
         result = solve(instance, **options)
     profiler.create_stats()
     write_file(path, marshal.dumps(profiler.stats))
 
-    measured = result.stats["phases"] | {"compile": compile_seconds}
+    measured = result.stats["phases"] | {"compile": loader.seconds}
     separators = {f"separator {name}": tally["seconds"] for name, tally in result.stats["cuts"].items()}
     if separators:
         measured["separation"] = max(0.0, measured.get("separation", 0.0) - sum(separators.values()))

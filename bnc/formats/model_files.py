@@ -13,10 +13,11 @@ from bnc.errors import InputError
 from bnc.formats.files import PathLike, check_writable, write_file
 from bnc.instance import Instance
 from bnc.options import Options
+from bnc.solver import methods
 
 if TYPE_CHECKING:
     from bnc.options import Cuts
-    from bnc.solver.direct.program import Program
+    from bnc.solver.cbc.program import Program
 
 
 def write_model(
@@ -36,15 +37,11 @@ def write_model(
             "cuts: a separator object cannot list all of its rows, so a model file cannot hold it"
         )
     check_writable(path)
-    from bnc.solver import methods
-
-    run = methods.prepare(instance, options, as_given=True)
-    built, program = methods.static_model(run)
-    names = built.column_names(_labels(built.model.site_ids), _labels(built.model.customer_ids))
-    lines = (_mps if path.suffix.lower() == ".mps" else _lp)(
-        program, (program.cost / run.problem.scale).tolist(), names
-    )
-    write_file(path, "\n".join(lines) + "\n")
+    with methods.running(instance, options, as_given=True) as run:
+        built, program = methods.static_model(run)
+        names = built.column_names(_labels(built.model.site_ids), _labels(built.model.customer_ids))
+        write = _mps if path.suffix.lower() == ".mps" else _lp
+        write_file(path, "\n".join(write(program, (program.cost / run.problem.scale).tolist(), names)) + "\n")
 
 
 def _labels(ids: Sequence[str]) -> list[str]:
@@ -60,7 +57,7 @@ def _mps(program: Program, cost: list[float], names: list[str]) -> Iterator[str]
     yield from ("NAME bnc FREE", "ROWS", " N cost")
     yield from (f" {'E' if equal else 'L'} r{r}" for r, equal in enumerate(np.isfinite(program.row_lower)))
     yield "COLUMNS"
-    start, row, value = (array.tolist() for array in program.by_column())
+    start, row, value = (array.tolist() for array in program.by_column()[:3])
     marked = False
     for c, name in enumerate(names):
         if program.integer[c] != marked:

@@ -19,7 +19,7 @@ from bnc.result import Progress
 
 _MOST_SITES = 40
 _PLAIN_SECONDS = 5.0
-_COMPILING = "Compiling the Numba kernels. This takes about a minute, on the first run only."
+_COMPILING = "Compiling the Numba kernels that this run needs. That takes up to 20 s, and they are kept."
 
 
 def console() -> Console:
@@ -75,7 +75,7 @@ class ProgressLine:
 
     def __init__(self) -> None:
         self._console, self._spinner = Console(stderr=True, highlight=False), Spinner("dots")
-        self._said_compiling, self._next_plain = False, monotonic() + _PLAIN_SECONDS
+        self._compiling_since, self._next_plain = 0.0, monotonic() + _PLAIN_SECONDS
 
     @contextmanager
     def shown(self) -> Iterator[Any]:
@@ -87,14 +87,16 @@ class ProgressLine:
 
     def __call__(self, progress: Progress) -> None:
         if progress.phase == "compiling":
-            if not self._said_compiling:
+            if not self._compiling_since:
                 self._console.print(_COMPILING, soft_wrap=True)
-            self._said_compiling, self._next_plain = True, monotonic() + _PLAIN_SECONDS
-            return
-        line = (
-            f"{progress.seconds:5.1f} s  best {number(progress.objective)}  bound {number(progress.bound)}  "
-            f"gap {percent(progress.gap)}  {progress.phase}"
-        )
+                self._compiling_since, self._next_plain = monotonic(), monotonic() + _PLAIN_SECONDS
+            line = f"{monotonic() - self._compiling_since:5.1f} s  compiling"
+        else:
+            line = (
+                f"{progress.seconds:5.1f} s  best {number(progress.objective)}  bound "
+                f"{number(progress.bound)}  "
+                f"gap {percent(progress.gap)}  {progress.phase}"
+            )
         self._spinner.update(text=Text(line))
         if not self._console.is_terminal and monotonic() >= self._next_plain:
             self._console.print(Text(line), soft_wrap=True)

@@ -1,20 +1,21 @@
-"""The two methods, and the LP bound, on a prepared run. Importing this loads every Numba kernel."""
+"""The two methods, and the LP bound, on a prepared run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import inf
-from time import perf_counter
 
 import numpy as np
 
 from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.options import Options
+from bnc.result import Progress
+from bnc.solver.cbc.program import Program
 from bnc.solver.direct.branch_and_cut import branch_and_cut, build, lp_bound
 from bnc.solver.direct.formulation import Formulation
 from bnc.solver.direct.precision import ImpreciseError
-from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection, check_families, select
+from bnc.solver.kernels import Loader
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
@@ -26,16 +27,23 @@ from knapsack.kernel import HaltedError
 from separators.gate import MalformedCutError, Tally, name_of
 
 
-def prepare(instance: Instance, options: Options, as_given: bool = False) -> Run:
+@contextmanager
+def running(instance: Instance, options: Options, as_given: bool = False) -> Iterator[Run]:
     """With `as_given`, and for a user's separators, quantities are not divided by their common factor."""
-    started = perf_counter()
-    divide = not as_given and options.debug_plan is None and all(isinstance(cut, str) for cut in options.cuts)
-    translation = Translation(instance, divide, [options.start] if options.start else [])
-    check_families(translation.problem, options.cuts, options.formulation)
-    run = Run(translation, options, started)
-    if options.start:
-        run.offer(translation.flow(options.start))
-    return run
+    loader = Loader(lambda: options.progress and options.progress(Progress(0.0, "compiling", None, None)))
+    with loader.providing():
+        started, own = loader.clock(), any(not isinstance(cut, str) for cut in options.cuts)
+        divide = not (as_given or own or options.debug_plan)
+        translation = Translation(instance, divide, [options.start] if options.start else [])
+        check_families(translation.problem, options.cuts, options.formulation)
+        run = Run(translation, options, loader, started)
+        loader.waiting = run.while_compiling
+        if options.start:
+            run.offer(translation.flow(options.start))
+        try:
+            yield run
+        finally:
+            run.cbc.release()
 
 
 def search(run: Run) -> str | None:
@@ -101,6 +109,7 @@ def _direct(run: Run) -> None:
     if not reducing:
         _choose(run, scope)  # refuses a model too large before any time is spent
     run.awaiting_cbc = True
+    run.cbc.start()
     tree = Tree(run)
     tree.find_first_plan()
     if reducing:

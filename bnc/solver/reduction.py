@@ -14,8 +14,8 @@ from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
 from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.node import Node
-from bnc.solver.sites.search import neighbourhoods
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Ints
 
@@ -73,13 +73,13 @@ def _survivors(tree: Tree) -> list[Node]:
 
 def _improve(tree: Tree, site_sets: list[Node]) -> None:
     """Look for the best plan in these site sets for a while. The best plan's own keeps the bound it had."""
-    run, polish = tree.run, neighbourhoods(tree)
+    run, polish = tree.run, Neighbourhoods(tree)
     leaves, end = [node.leaf for node in site_sets if node.leaf], run.effort + _EFFORT
     while run.effort < end and not run.should_stop():
         if not (leaves := [leaf for leaf in leaves if leaf.bound <= run.cutoff and not leaf.parts]):
             break
         tree.leaves.advance(min(leaves, key=lambda leaf: leaf.bound))
-        polish.catch_up(tree.root.sites, tree.site_price)
+        polish.catch_up()
     in_use = np.zeros(0, np.int64) if run.flow is None else run.problem.open_sites(run.flow)
     for node in site_sets:
         if node.leaf and (node.sites[in_use] != OPEN).any() and node.leaf.bound > run.cutoff:

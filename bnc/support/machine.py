@@ -1,20 +1,24 @@
-"""The versions, the hardware and the memory behind a measurement."""
+"""This machine: its versions, its hardware and its memory."""
 
+import os
 import platform
 import re
-import resource
-import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-import psutil
+from bnc.support.processes import largest_child_bytes, peak_bytes
 
 _PACKAGES = ("bnc-location", "mip", "cbcbox", "numba", "numpy")
+_GROUPS, _LIMITS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_VERSION_1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
+_VERSION_2 = "memory.max", "memory.current", "inactive_file"
 
 
 def versions(*more: str) -> dict[str, str]:
+    from importlib.metadata import PackageNotFoundError, version
+
     found = {"python": platform.python_version()}
     for package in (*_PACKAGES, *more):
         with suppress(PackageNotFoundError):
@@ -23,6 +27,8 @@ def versions(*more: str) -> dict[str, str]:
 
 
 def describe_machine() -> dict[str, Any]:
+    import psutil
+
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
@@ -36,12 +42,36 @@ def describe_machine() -> dict[str, Any]:
 
 
 def peak_memory_mb() -> float:
-    """Of this process, or of its largest child if that is more: a large CBC search runs in a forked copy."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    own, child = (
-        unit * resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
+    """Of this process and its largest child, in which CBC runs."""
+    return (peak_bytes(os.getpid()) + largest_child_bytes()) / 1e6
+
+
+def free_memory() -> float:
+    """Bytes that this process and its children may still take."""
+    import psutil
+
+    free, process = psutil.virtual_memory().available, psutil.Process()
+    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        free = min(free, limit - process.memory_info().vms)
+    return float(min([free, *_room_in_containers()]))
+
+
+def _room_in_containers() -> Iterator[int]:
+    """Under each limit of our control group and those above it. Files that are only cached can make way."""
+    with suppress(OSError):
+        for line in _GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            root, names = (
+                (_LIMITS / "memory", _VERSION_1) if "memory" in controllers else (_LIMITS, _VERSION_2)
+            )
+            own = PurePosixPath(path.lstrip("/"))
+            for group in (own, *own.parents) if "memory" in controllers or not controllers else ():
+                with suppress(OSError, ValueError):
+                    limit, used = (int((root / group / name).read_text()) for name in names[:2])
+                    yield limit - used + _cached(root / group, names[2])
+
+
+def _cached(group: Path, key: str) -> int:
     with suppress(OSError, IndexError):
-        # On Linux `ru_maxrss` starts at the parent's value.
-        own = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    return max(own, child) / 1e6
+        return int(re.findall(rf"^{key} (\d+)", (group / "memory.stat").read_text(), re.MULTILINE)[0])
+    return 0

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import inf, nextafter
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,6 @@ from bnc.solver.cores.part import Pricing
 from bnc.solver.problem.network import OPEN, Ranges
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
-
-if TYPE_CHECKING:
-    from bnc.solver.cores.turns import Turns
-    from bnc.solver.cores.workshop import Workshop
 
 
 @dataclass
@@ -42,19 +38,6 @@ class SiteSet:
         return True
 
 
-class Way(Protocol):
-    """A way to solve a leaf, with what it remembers between instalments."""
-
-    name: str
-    exhausted: bool
-    """Whether it has nothing more to try."""
-    next_effort: float
-    """A guess at what the next `advance` will take."""
-
-    def advance(self, shop: Workshop, leaf: Leaf) -> None:
-        """Raise the leaf's bound, find a better plan in it, split it, or make the next attempt stronger."""
-
-
 class Relaxed(NamedTuple):
     """A leaf's pattern LP: its prices, and each link's mean flow."""
 
@@ -74,7 +57,6 @@ class Leaf:
     """On those of its plans that the run has not been offered."""
     ranges: Ranges | None = None
     relaxed: Relaxed | None = None
-    turns: Turns | None = None
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""
 

@@ -12,10 +12,10 @@ from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
 from bnc.solver.cores.floors import Floors
-from bnc.solver.cores.leaf import Leaf, SiteSet, Way
+from bnc.solver.cores.leaf import Leaf, SiteSet
 from bnc.solver.cores.residues import has_many_modules
 from bnc.solver.cores.splitting import split
-from bnc.solver.cores.turns import Turns
+from bnc.solver.cores.turns import Turns, Way
 from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN
 from bnc.solver.problem.routing import Router, Routing
@@ -32,6 +32,9 @@ class Leaves:
         self._run, self._router, self.shop = run, router, Workshop(run)
         self._floors = floors
         self._known: dict[bytes, Leaf] = {}
+        self._under_way: dict[Leaf, Turns] = {}
+        self._swept_at = inf
+        """The cutoff at which the leaves beyond it were last forgotten."""
         self._order: list[type[Way]] = [ByPatterns, ByLoads]
         if has_few_units(run.problem.network):
             self._order.reverse()
@@ -90,7 +93,7 @@ class Leaves:
                 if turns.way.exhausted:
                     self._last_resort(leaf, turns)
             if leaf.bound > run.cutoff or leaf.parts:
-                leaf.turns = None
+                del self._under_way[leaf]
 
     def dive(self, leaf: Leaf) -> None:
         """Look for a very good plan, for as long as that is quick."""
@@ -105,8 +108,17 @@ class Leaves:
             self.advance(leaf)
 
     def _turns(self, leaf: Leaf) -> Turns:
-        leaf.turns = leaf.turns or Turns(self._ways(leaf))
-        return leaf.turns
+        if leaf not in self._under_way:
+            if self._swept_at > self._run.cutoff:
+                self._swept_at = cutoff = self._run.cutoff
+                self._under_way = {
+                    own: turns for own, turns in self._under_way.items() if own.bound <= cutoff
+                }
+            self._under_way[leaf] = Turns(self._ways(leaf))
+        return self._under_way[leaf]
+
+    def is_under_way(self, leaf: Leaf) -> bool:
+        return leaf in self._under_way
 
     def _ways(self, leaf: Leaf) -> list[Way]:
         core = self._run.options.core

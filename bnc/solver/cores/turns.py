@@ -1,13 +1,28 @@
 """How the ways share the effort on one leaf. Nothing here bears on what is proved."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
-from bnc.solver.cores.leaf import Way
+from bnc.solver.cores.leaf import Leaf
+from bnc.solver.cores.workshop import Workshop
 
 _FIRST_STINT = 3e7
 """Nanoseconds that the first way has to itself."""
 _STINT, _LEAST_SHARE = 0.25, 0.12
 """Of all effort on the leaf so far."""
+
+
+class Way(Protocol):
+    """A way to solve a leaf, with what it remembers between instalments."""
+
+    name: str
+    exhausted: bool
+    """Whether it has nothing more to try."""
+    next_effort: float
+    """A guess at what the next `advance` will take."""
+
+    def advance(self, shop: Workshop, leaf: Leaf) -> None:
+        """Raise the leaf's bound, find a better plan in it, split it, or make the next attempt stronger."""
 
 
 @dataclass

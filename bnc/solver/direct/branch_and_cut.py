@@ -2,10 +2,10 @@
 
 from math import inf
 
+from bnc.solver.cbc.program import Program
 from bnc.solver.direct.audit import auditor
 from bnc.solver.direct.formulation import Formulation, formulate
 from bnc.solver.direct.precision import ImpreciseError, Tamed, overloads
-from bnc.solver.direct.program import Program
 from bnc.solver.direct.selection import Selection
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
@@ -19,8 +19,6 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
-_MOST_ENTRIES_IN_PROCESS = 500
-"""On a larger model, with its cuts, CBC can go for a second without a look at the clock."""
 
 
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
@@ -39,14 +37,14 @@ def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Pr
 
 def lp_bound(run: Run, scope: Scope, selection: Selection) -> float:
     """The LP's value once no cut is violated."""
-    from bnc.solver.direct.cbc import Cbc
-
+    run.cbc.start()
     _, program, gate = build(run, scope, selection)
     with run.phase("build"):
-        cbc, rows = Cbc(program), len(program.rows)
+        run.cbc.load(program)
+    rows, cuts = len(program.rows), None
     while True:
         with run.phase("lp"):
-            value, point = cbc.relax()
+            value, point = run.cbc.relax(cuts)
         if rows == len(program.rows):
             run.stats["lp_bound"] = run.unscaled(value)
         run.stats.update({"columns": len(program.cost), "rows": rows, "root_bound": run.unscaled(value)})
@@ -54,7 +52,6 @@ def lp_bound(run: Run, scope: Scope, selection: Selection) -> float:
             return value
         with run.phase("separation"):
             cuts = Rows.stack(gate.round(selection.on_the_fly, point))
-            cbc.add_rows(cuts)
         if not len(cuts):
             return value
         rows += len(cuts)
@@ -66,11 +63,7 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     The bound is above `target` unless the run stopped first. With `whole`, the scope holds every plan
     still worth finding, so CBC's bounds are the run's. Raises `ImpreciseError` where CBC cannot be trusted.
     """
-    # python-mip takes a quarter of a second to load, and most solves never need it.
-    with run.phase("build"):
-        from bnc.solver.direct.cbc import Cbc, Outcome, Separate, Watch
-        from bnc.solver.direct.isolation import search_apart
-
+    run.cbc.start()
     if selection.build_seconds > run.seconds_left + 0.5:
         run.out_of_time = True
         return -inf
@@ -86,16 +79,12 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     tamed = Tamed(program, cutoff)
     program = tamed.program
 
-    def search(separate: Separate, watch: Watch) -> Outcome:
-        return Cbc(program).search(separate, watch, lazy, cutoff, run.flow is not None, run.options.seed)
-
+    settings = lazy, cutoff, run.flow is not None, run.options.seed
     hooks = _Hooks(run, gate, selection, target, whole, tamed)
     while True:
         with run.phase("cbc"):
-            if len(program.rows.value) > _MOST_ENTRIES_IN_PROCESS:
-                outcome = search_apart(search, hooks.separate, hooks.watch, run.should_stop)
-            else:
-                outcome = search(hooks.separate, hooks.watch)
+            run.cbc.load(program)
+            outcome = run.cbc.search(hooks.separate, hooks.watch, run.should_stop, *settings)
         run.stats["nodes"] += outcome.nodes
         if outcome.point is None or not len(covers := overloads(formulation.model, outcome.point)):
             break
@@ -112,8 +101,10 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
         raise ImpreciseError
     # Where the first LP settles the search, CBC never calls back, and a faulty separator would go unseen.
     own = [each for each in selection.on_the_fly if not isinstance(each, Family)]
-    if own and not hooks.called and (point := Cbc(program).relax()[1]) is not None:
-        gate.round(own, tamed.point(point), most=0)
+    if own and not hooks.called:
+        run.cbc.load(program)
+        if (point := run.cbc.relax()[1]) is not None:
+            gate.round(own, tamed.point(point), most=0)
     if whole and not outcome.nodes:
         run.stats["root_bound"] = run.unscaled(run.cost)
     return inf

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bnc.solver.direct.program import Program
+from bnc.solver.cbc.program import Program
 from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, starts, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope

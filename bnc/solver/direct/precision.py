@@ -6,7 +6,7 @@ larger numbers is relaxed to one with small ones, and the plan that comes back i
 
 import numpy as np
 
-from bnc.solver.direct.program import Program
+from bnc.solver.cbc.program import Program
 from bnc.solver.problem.network import owners
 from knapsack.kernel import Flags, Floats
 from separators.model import Model

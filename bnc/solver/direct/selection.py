@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 
 from bnc.errors import InputError, ModelTooLargeError
 from bnc.solver.direct.formulation import level_ranges, most_steps
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
+from bnc.support.machine import free_memory
 from separators import Separator
 from separators.catalog import FAMILIES
 from separators.family import Family
@@ -169,7 +169,7 @@ def _columns(problem: Problem, scope: Scope, formulation: str, levels: str) -> f
 def _refusal(selection: Selection) -> str | None:
     columns, entries = selection.columns, selection.entries
     needed = columns * _BYTES_PER_COLUMN + entries * _BYTES_PER_ENTRY
-    if needed <= (free := _memory()) and entries < 2**31:
+    if needed <= (free := free_memory()) and entries < 2**31:
         return None
     remedies = [
         (any(family.name in ("floor", "ceil") for family in selection.up_front), "--callback cuts"),
@@ -183,11 +183,3 @@ def _refusal(selection: Selection) -> str | None:
         f"and need about {needed / 1e9:,.1f} GB where {free / 1e9:.1f} GB are free. "
         f"Try {' or '.join(remedy for applies, remedy in remedies if applies)}."
     )
-
-
-def _memory() -> float:
-    """Bytes that this process may still take."""
-    free, process = psutil.virtual_memory().available, psutil.Process()
-    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-        free = min(free, limit - process.memory_info().vms)
-    return float(free)

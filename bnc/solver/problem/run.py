@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from math import ceil, inf
-from time import perf_counter
 
 from bnc.options import Options
 from bnc.result import Progress, Stats, Stop, relative_gap
+from bnc.solver.cbc.server import Server
+from bnc.solver.kernels import Loader
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.translation import Translation
-from knapsack.kernel import Ints
+from knapsack.kernel import HaltedError, Ints
 from separators.gate import Tally
 
 _REPORT_SECONDS = 0.1
@@ -24,8 +25,12 @@ _CLOSING_SECONDS_A_CUSTOMER = 5e-6
 class Run:
     """Costs here are the problem's scaled ones; `stats` and progress reports carry the user's."""
 
-    def __init__(self, translation: Translation, options: Options, started: float) -> None:
-        self.translation, self.options, self._started = translation, options, started
+    def __init__(
+        self, translation: Translation, options: Options, loader: Loader, started: float | None = None
+    ) -> None:
+        """Its clock is the loader's, and has run since `started`."""
+        self.translation, self.options, self.loader, self.cbc = translation, options, loader, Server()
+        self._started = loader.clock() if started is None else started
         self.problem = translation.problem
         self._closing = max(
             0.0, _CLOSING_SECONDS_A_CUSTOMER * len(self.problem.network.demand) - _GRACE_SECONDS / 2
@@ -60,12 +65,12 @@ class Run:
             history=[],
             finished_by=None,
         )
-        self._phases, self._phase_since, self._reported = ["other"], perf_counter(), -inf
+        self._phases, self._phase_since, self._reported = ["other"], self.loader.clock(), -inf
         self._latest_phase, self._stopped_at = "alpha", inf
 
     @property
     def seconds(self) -> float:
-        return perf_counter() - self._started
+        return self.loader.clock() - self._started
 
     @property
     def seconds_left(self) -> float:
@@ -162,6 +167,12 @@ class Run:
             except KeyboardInterrupt:
                 self.interrupted = True
 
+    def while_compiling(self) -> None:
+        """The kernels that a plan needs on its way out are there before the first plan is."""
+        self.report("compiling")
+        if self.interrupted:
+            raise HaltedError
+
     def note_plan(self, cost: float) -> None:
         if cost < self.best_seen:
             self.best_seen = cost
@@ -169,12 +180,13 @@ class Run:
 
     def final_stats(self) -> Stats:
         self.charge()
+        self.stats["compile_seconds"] = self.loader.seconds
         self.stats["cuts"] = {name: asdict(tally) for name, tally in self.tallies.items()}  # type: ignore[misc]
         return self.stats
 
     def charge(self, phase: str | None = None) -> None:
         """Book the time since the last booking to the current phase, or to the one named."""
-        now, phases, phase = perf_counter(), self.stats["phases"], phase or self._phases[-1]
+        now, phases, phase = self.loader.clock(), self.stats["phases"], phase or self._phases[-1]
         phases[phase] = phases.get(phase, 0.0) + now - self._phase_since
         self._phase_since = now
 
@@ -194,8 +206,9 @@ class Errand(Run):
 
     def __init__(self, run: Run, problem: Problem, effort: float) -> None:
         options = replace(run.options, progress=None, gap=0.0, workers=1, time_limit=None)
-        super().__init__(run.translation, options, perf_counter())
+        super().__init__(run.translation, options, run.loader)
         self.problem, self.cutoff, self._run, self._most = problem, problem.ceiling, run, effort
+        self.cbc = run.cbc
 
     def should_stop(self, work: float = 0.0) -> bool:
         self.out_of_time = self._run.should_stop(work) or self.effort + work > self._most

@@ -3,13 +3,13 @@
 A few neighbouring sites, with the demand that they serve now, are a problem of the same kind as the whole.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
-from bnc.solver.problem.run import Errand, Run
+from bnc.solver.problem.run import Errand
+from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Flags, Floats, HaltedError, Ints
 
 _HEAD_START = 1e8
@@ -26,10 +26,8 @@ _NANOSECONDS_A_LINK = 30
 
 
 class Neighbourhoods:
-    """`search` solves a problem until its run stops. `rate` is each link's cost of a unit."""
-
-    def __init__(self, run: Run, rate: Floats, search: Callable[[Run], None]) -> None:
-        self._run, self._rate, self._search = run, rate, search
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self._run, run = tree, tree.run, tree.run
         self._random = np.random.default_rng(run.options.seed)
         self._due, self._share, self._effort = run.effort + _HEAD_START, _MOST_SHARE, _FIRST_EFFORT
         self._spent = 0.0
@@ -37,12 +35,12 @@ class Neighbourhoods:
         """How many open sites to take, with closed ones beside them and without."""
         self._visits = np.zeros(len(run.problem.sites))
 
-    def catch_up(self, sites: Ints, site_price: Floats) -> None:
-        """Take the turns that are due. `sites` has the decisions that hold for all better plans."""
+    def catch_up(self) -> None:
+        """Take the turns that are due."""
         run, proved = self._run, self._run.effort - self._spent
         while run.flow is not None and proved >= self._due and not run.stop:
             before = run.effort
-            self._take_turn(run.flow, sites, site_price)
+            self._take_turn(run.flow, self._tree.root.sites, self._tree.site_price)
             self._spent += run.effort - before
             self._due += (run.effort - before) / self._share
 
@@ -67,7 +65,7 @@ class Neighbourhoods:
         network, random = self._run.problem.network, self._random
         links = np.flatnonzero((is_open | may_open)[network.site])
         site, customer = network.site[links], network.customer[links]
-        rate = self._rate[links] + np.where(is_open, site_price, site_price[is_open].mean())[site]
+        rate = self._tree.router.rate[links] + np.where(is_open, site_price, site_price[is_open].mean())[site]
         paid = np.bincount(customer, rate * flow[links]) / network.demand
         extra = np.maximum(rate - paid[customer], 0)
         liking = (0.1 + np.minimum(extra / (np.median(extra) or extra.mean() or 1), 1e6)) ** -2
@@ -105,7 +103,11 @@ class Neighbourhoods:
         errand = Errand(run, part, self._effort)
         errand.offer(flow[links])
         with suppress(HaltedError):
-            self._search(errand)
+            tree = Tree(errand)
+            tree.push(tree.root)
+            while len(tree) and not errand.should_stop():
+                tree.step()
+            errand.raise_bound(tree.bound)
         other = flow.copy()
         other[links] = flow[links] if errand.flow is None else errand.flow
         return run.offer(other), errand.stop == "proved"

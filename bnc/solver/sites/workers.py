@@ -3,129 +3,155 @@
 A leaf that is under way stays with its worker, since its state is large and dear to make again.
 """
 
-import multiprocessing
-import os
-import signal
-import threading
-import warnings
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+import pickle
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
 from bnc.errors import ModelTooLargeError
+from bnc.solver.kernels import Loader
+from bnc.solver.problem.run import Run
 from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.node import Node
-from bnc.solver.sites.search import neighbourhoods
 from bnc.solver.sites.tree import Tree
-from knapsack.kernel import Ints
+from bnc.support.processes import Child, EndedError, Inbox, Parent, receive, with_code
+from knapsack import cache
+from knapsack.kernel import KERNELS, Ints
+from separators.gate import Tally
 
-_TURN_SECONDS = 0.15
+_TURN_SECONDS = 0.1
 _NODES_A_TURN = 16
-_own_tree: Tree
-_polish: Neighbourhoods
-"""In a worker."""
 
 
-class _Turn(NamedTuple):
-    nodes: list[Node]
-    kept: float
-    """The least bound of the leaves that the worker keeps."""
+class _Report(NamedTuple):
+    """At the end of a turn; or, with only a better plan, in the middle of one."""
+
     flow: Ints | None
-    explored: int
-    cores: dict[str, int]
+    nodes: list[Node] | None = None
+    kept: float = inf
+    """The least bound of the leaves that the worker keeps."""
+    explored: int = 0
+    cores: dict[str, int] | None = None
+    tallies: dict[str, Tally] | None = None
 
 
-@dataclass
-class _Worker:
-    pool: ProcessPoolExecutor
-    bound: float = inf
-    """On all that it holds."""
-    turn: Future[_Turn] | None = None
+class Workers:
+    """They take about a second to start, in which the caller can go on alone. Leaving the block ends them."""
 
+    def __init__(self, tree: Tree, stack: ExitStack) -> None:
+        self._tree, self._inbox, run = tree, Inbox(), tree.run
+        self._bounds: dict[Child, float] = {}
+        """By worker that is ready: on all that it holds."""
+        self._busy: set[Child] = set()
+        run.loader.compile_all(direct=run.options.core == "cbc")
+        options = replace(run.options, progress=None, gap=0.0, time_limit=None, start=None, workers=1)
+        own = [cut for cut in options.cuts if not isinstance(cut, str)]
+        work = with_code((run.translation, options), own)
+        in_use = [name for name, kernel in KERNELS.items() if kernel.loaded]
+        self._orders = work, cache.temporary_folder(), in_use
+        self._started = [stack.enter_context(Child(_work, self._inbox)) for _ in range(run.options.workers)]
 
-def share_out(tree: Tree) -> None:
-    """Go on with the search until the run stops. Workers are forked, so they start at once, with the tree."""
-    run, others, fork = tree.run, set(multiprocessing.active_children()), multiprocessing.get_context("fork")
-    workers = [_Worker(ProcessPoolExecutor(1, fork, _start, (tree, k))) for k in range(run.options.workers)]
-    try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            for worker in workers:
-                worker.pool.submit(int)  # forks it; it needs none of our threads
+    def ready(self) -> bool:
+        self._listen(0)
+        return bool(self._bounds)
+
+    def search(self) -> None:
+        """Go on until the run stops."""
+        tree, run = self._tree, self._tree.run
         while not run.should_stop():
-            for worker in workers:
-                if not worker.turn and min(tree.bound, worker.bound) <= run.cutoff:
-                    count = min(len(tree), max(1, min(_NODES_A_TURN, len(tree) // (2 * len(workers)))))
-                    worker.bound = min(worker.bound, tree.bound)
-                    worker.turn = worker.pool.submit(
-                        _turn, [_light(tree.pop()) for _ in range(count)], run.flow
-                    )
+            for worker in [worker for worker in self._bounds if worker not in self._busy]:
+                if (bound := min(tree.bound, self._bounds[worker])) <= run.cutoff:
+                    count = min(len(tree), max(1, min(_NODES_A_TURN, len(tree) // (2 * len(self._started)))))
+                    self._bounds[worker] = bound
+                    self._busy.add(worker)
+                    worker.send(([_light(tree.pop()) for _ in range(count)], run.flow))
             with run.phase("workers"):
-                _collect(tree, workers, 0.05)
-        if run.stop == "time_limit":
-            _collect(tree, workers, 0.2)
-    except BrokenProcessPool:
-        raise ModelTooLargeError("a worker died, most likely out of memory. Try fewer --workers.") from None
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
-        for worker in workers:
-            worker.pool.shutdown()
+                self._listen(0.05)
+            run.raise_bound(min(tree.bound, *self._bounds.values()))
+
+    def _listen(self, seconds: float) -> None:
+        try:
+            worker, report = receive(self._inbox, seconds)
+        except EndedError as error:
+            raise ModelTooLargeError(
+                f"a worker died, most likely out of memory ({error}). Try fewer --workers."
+            ) from None
+        if isinstance(report, Exception):
+            raise report
+        if worker and report is None:
+            worker.send((*self._orders, self._started.index(worker), self._tree.run.flow))
+        elif worker:
+            self._take(worker, report)
+
+    def _take(self, worker: Child, report: _Report) -> None:
+        run = self._tree.run
+        run.offer(report.flow)
+        if report.nodes is None:
+            return
+        self._bounds[worker] = report.kept
+        self._busy.discard(worker)
+        for node in report.nodes:
+            self._tree.push(node)
+        run.stats["nodes"] += report.explored
+        for way, count in (report.cores or {}).items():
+            run.stats["cores"][way] = run.stats["cores"].get(way, 0) + count
+        for name, tally in (report.tallies or {}).items():
+            total = vars(run.tallies.setdefault(name, Tally()))
+            total.update({key: total[key] + value for key, value in vars(tally).items()})
 
 
 def _light(node: Node) -> Node:
     """A whole site set's leaf is made again by whoever takes it."""
-    part = node.leaf and node.leaf.ranges and replace(node.leaf, relaxed=None, turns=None)
+    part = node.leaf and node.leaf.ranges and replace(node.leaf, relaxed=None)
     return replace(node, leaf=part or None)
 
 
-def _collect(tree: Tree, workers: list[_Worker], seconds: float) -> None:
+def _work(parent: Parent) -> None:
+    parent.send(None)
+    work, folder, in_use, number, flow = parent.receive()
+    if folder:
+        cache.use(folder)
+    for name in in_use:
+        with suppress(KeyError):
+            KERNELS[name].load()
+    translation, options = pickle.loads(work)
+    told = [inf]
+
+    def tell(_: object) -> None:
+        if run.cost < told[0]:
+            told[0] = run.cost
+            parent.send(_Report(run.flow))
+
+    run = Run(translation, replace(options, seed=options.seed ^ number, progress=tell), Loader())
+    run.offer(flow)
+    tree = Tree(run)
+    polish = Neighbourhoods(tree)
+    parent.send(_Report(None, []))
+    try:
+        while True:
+            parent.send(_turn(tree, polish, *parent.receive()))
+    except Exception as error:
+        parent.send(error)
+
+
+def _turn(tree: Tree, polish: Neighbourhoods, nodes: list[Node], flow: Ints | None) -> _Report:
     run = tree.run
-    wait([worker.turn for worker in workers if worker.turn], seconds, FIRST_COMPLETED)
-    for worker in workers:
-        if worker.turn and worker.turn.done():
-            turn = worker.turn.result()
-            worker.turn, worker.bound = None, turn.kept
-            run.offer(turn.flow)
-            run.stats["nodes"] += turn.explored
-            for way, count in turn.cores.items():
-                run.stats["cores"][way] = run.stats["cores"].get(way, 0) + count
-            for node in turn.nodes:
-                tree.push(node)
-    run.raise_bound(min(tree.bound, *(worker.bound for worker in workers)))
-
-
-def _start(tree: Tree, number: int) -> None:
-    global _own_tree, _polish
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    options = tree.run.options
-    tree.run.options = replace(options, progress=None, gap=0.0, seed=options.seed ^ number)
-    _own_tree, _polish = tree, neighbourhoods(tree)
-    tree.drain()
-
-
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _turn(nodes: list[Node], flow: Ints | None) -> _Turn:
-    tree, run = _own_tree, _own_tree.run
     run.stats.update({"nodes": 0, "cores": {}})
+    run.tallies = {}
     run.offer(flow)
     for node in nodes:
         tree.push(node)
     end = run.seconds + _TURN_SECONDS
-    while len(tree) and run.seconds < end and not run.stop:
+    while len(tree) and run.seconds < end:
         tree.step()
-        _polish.catch_up(tree.root.sites, tree.site_price)
+        polish.catch_up()
     free = []
     for node in tree.drain():
-        if node.leaf and node.leaf.turns:
+        if node.leaf and tree.leaves.is_under_way(node.leaf):
             tree.push(node)
         else:
             free.append(_light(node))
-    return _Turn(free, tree.bound, run.flow, run.stats["nodes"], run.stats["cores"])
+    return _Report(run.flow, free, tree.bound, run.stats["nodes"], run.stats["cores"], run.tallies)

@@ -1,20 +1,18 @@
-"""The one adapter to python-mip and CBC. Arrays go through the C interface in bulk.
+"""The one adapter to python-mip and CBC. Only the child of `server.py` imports it.
 
 Each setting and guard here answers a fault of CBC as shipped in cbcbox; docs/architecture.md lists them.
 """
 
-import ctypes
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import mip
 import numpy as np
 from mip.cbc import cbc_set_parameter, cbclib, ffi
 
-from bnc.solver.direct.program import Program
+from bnc.solver.cbc.program import Columns, Outcome, Separate, Watch
 from knapsack.kernel import Floats
 from separators.rows import Rows
 
@@ -50,35 +48,22 @@ NO_FIRST_PLAN = {"feasibilityPump": "off", "feasibilityJump": "off"}
 # With both hooks set, Gomory cuts can loop at the root.
 LAZY = {"gomoryCuts": "off"}
 
-Separate = Callable[[Floats, int, float], Sequence[Rows]]
-"""From an LP point, its depth and its value to the cuts to add."""
-Watch = Callable[[float, float, int], bool]
-"""From CBC's best cost, its bound and its node count to whether it should stop."""
-
-
-class Outcome(NamedTuple):
-    finished: bool
-    """Whether `point` is optimal or, without one, nothing lies below the cutoff."""
-    point: Floats | None
-    nodes: int
-
 
 class Cbc:
     """A program loaded into CBC: for any number of LP solves, or for one search."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Columns) -> None:
         self._model = mip.Model(solver_name="CBC")
         self._model.verbose = 0
         self._handle, self._cost = self._model.solver._model, program.cost
         self._error: BaseException | None = None
         self._stopped = False
-        start, row, value = program.by_column()
-        bounds = program.lower, program.upper, program.cost, program.row_lower, program.rows.upper
+        start, row, value, *bounds, _ = program
         cbclib.Cbc_storeNameIndexes(self._handle, b"\0")
         cbclib.Cbc_loadProblem(
             self._handle,
             len(program.cost),
-            len(program.rows),
+            len(program.row_upper),
             _ints(start),
             _ints(row),
             _floats(value),
@@ -87,14 +72,11 @@ class Cbc:
         self._integer = np.flatnonzero(program.integer)
         self._largest = float(np.abs(value).max(initial=1))
 
-    def add_rows(self, rows: Rows) -> None:
-        for size, columns, values, upper in _each(rows):
-            cbclib.Cbc_addRow(self._handle, b"", size, columns, values, b"L", upper)
-
-    def relax(self) -> tuple[float, Floats | None]:
+    def relax(self, more: Rows | None) -> tuple[float, Floats | None]:
         """The LP's value and point, warm-started from the last; infinite and None if it is infeasible."""
-        with _muted():
-            status = self._model.solver.optimize(relax=True)
+        for size, columns, values, upper in _each(more) if more else ():
+            cbclib.Cbc_addRow(self._handle, b"", size, columns, values, b"L", upper)
+        status = self._model.solver.optimize(relax=True)
         if status == mip.OptimizationStatus.INFEASIBLE:
             return inf, None
         if status != mip.OptimizationStatus.OPTIMAL:
@@ -188,18 +170,3 @@ def _each(rows: Rows) -> Iterator[tuple[int, Any, Any, float]]:
     columns, values, start = _ints(rows.column), _floats(rows.value), rows.start.tolist()
     for first, last, upper in zip(start, start[1:], rows.upper.tolist(), strict=False):
         yield last - first, columns + first, values + first, upper
-
-
-@contextmanager
-def _muted() -> Iterator[None]:
-    """A cold LP solve prints to C's stdout whatever the log level, which would corrupt `--json`."""
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "w") as void:  # noqa: PTH123
-            os.dup2(void.fileno(), 1)
-        yield
-    finally:
-        with suppress(OSError, TypeError):
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)

@@ -2,13 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from knapsack.kernel import Flags, Floats, Indices, Ints, kernel
 from separators.rows import Rows
+
+Separate = Callable[[Floats, int, float], Sequence[Rows]]
+"""From an LP point, its depth and its value to the cuts to add."""
+Watch = Callable[[float, float, int], bool]
+"""From CBC's best cost, its bound and its node count to whether it should stop."""
+
+
+class Outcome(NamedTuple):
+    finished: bool
+    """Whether `point` is optimal or, without one, nothing lies below the cutoff."""
+    point: Floats | None
+    nodes: int
+
+
+class Columns(NamedTuple):
+    """A program with its matrix in compressed sparse columns."""
+
+    start: Ints
+    row: Indices
+    value: Floats
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    row_lower: Floats
+    row_upper: Floats
+    integer: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +54,11 @@ class Program:
         row_lower = np.concatenate([self.row_lower, np.full(len(rows) - len(self.rows), -np.inf)])
         return replace(self, rows=rows, row_lower=row_lower)
 
-    def by_column(self) -> tuple[Ints, Indices, Floats]:
-        """The matrix in compressed sparse columns: starts, rows and values."""
-        return _transpose(self.rows.start, self.rows.column, self.rows.value, len(self.cost))
+    def by_column(self) -> Columns:
+        matrix = _transpose(self.rows.start, self.rows.column, self.rows.value, len(self.cost))
+        return Columns(
+            *matrix, self.lower, self.upper, self.cost, self.row_lower, self.rows.upper, self.integer
+        )
 
 
 @kernel
