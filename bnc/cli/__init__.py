@@ -1,5 +1,8 @@
 """The command line. Commands import what they need when they run, which keeps `--help` quick."""
 
+import atexit
+import gc
+import os
 import warnings
 from typing import Any
 
@@ -43,3 +46,7 @@ class _Commands(click.Group):
 @click.version_option(package_name="bnc-location")
 def main() -> None:
     """Exact solver for capacitated facility location with modular link costs."""
+    # Otherwise a fifth of a short run goes to starting threads and to looking for garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

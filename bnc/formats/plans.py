@@ -17,14 +17,11 @@ from bnc.formats.tables.grid import Grid, as_text, tidy
 from bnc.formats.tables.headers import key
 from bnc.formats.tables.outline import header_test
 from bnc.formats.tables.table import Table
-from bnc.formats.tables.words import NO, YES
+from bnc.formats.tables.words import MODULE_PREFIX, NO, YES
 from bnc.formats.tables.workbook import Workbook, is_workbook
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
 from bnc.result import RESULT_FORMAT, Status, Stop
-
-MODULE_PREFIX = "modules: "
-"""Before a module's id, in the header of its counts."""
 
 
 class _Link(Record):

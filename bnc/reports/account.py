@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from bnc.checker import Check, check
-from bnc.formats.plans import MODULE_PREFIX
 from bnc.formats.records import Sheet
+from bnc.formats.tables.words import MODULE_PREFIX
 from bnc.instance import Instance
 from bnc.plan import Plan
 from bnc.reports.wording import counted, number, percent

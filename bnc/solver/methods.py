@@ -37,7 +37,7 @@ def running(instance: Instance, options: Options, as_given: bool = False) -> Ite
         translation = Translation(instance, divide, [options.start] if options.start else [])
         check_families(translation.problem, options.cuts, options.formulation)
         run = Run(translation, options, loader, started)
-        loader.waiting = run.while_compiling
+        loader.waiting = lambda: run.report("compiling")
         if options.start:
             run.offer(translation.flow(options.start))
         try:
@@ -49,7 +49,7 @@ def running(instance: Instance, options: Options, as_given: bool = False) -> Ite
 def search(run: Run) -> str | None:
     """Search until the run stops. Returns the reason if there is no plan."""
     problem = run.problem
-    with suppress(HaltedError), _naming_malformed_cuts():
+    with suppress(HaltedError), _naming_malformed_cuts(), run.halting_the_compiler():
         if reason := evident_reason(run.translation, run.overdue):
             run.raise_bound(inf)
             return reason

@@ -11,7 +11,8 @@ from typing import Any
 from bnc.support.processes import largest_child_bytes, peak_bytes
 
 _PACKAGES = ("bnc-location", "mip", "cbcbox", "numba", "numpy")
-_GROUPS, _LIMITS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMORY, _OWN = Path("/proc/meminfo"), Path("/proc/self")
+_GROUPS, _LIMITS = _OWN / "cgroup", Path("/sys/fs/cgroup")
 _VERSION_1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
 _VERSION_2 = "memory.max", "memory.current", "inactive_file"
 
@@ -27,16 +28,14 @@ def versions(*more: str) -> dict[str, str]:
 
 
 def describe_machine() -> dict[str, Any]:
-    import psutil
-
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
     return {
         "system": f"{platform.system()} {platform.machine()}",
         "processor": processor,
-        "cores": psutil.cpu_count(),
-        "memory_gb": round(psutil.virtual_memory().total / 1e9, 1),
+        "cores": os.cpu_count(),
+        "memory_gb": round(_memory()[0] / 1e9, 1),
         "versions": versions(),
     }
 
@@ -48,12 +47,25 @@ def peak_memory_mb() -> float:
 
 def free_memory() -> float:
     """Bytes that this process and its children may still take."""
+    return float(min([_memory()[1], *_room_in_address_space(), *_room_in_containers()]))
+
+
+def _memory() -> tuple[int, int]:
+    """In all, and available."""
+    with suppress(OSError, IndexError):
+        return _number(_MEMORY, "MemTotal:") * 1024, _number(_MEMORY, "MemAvailable:") * 1024
     import psutil
 
-    free, process = psutil.virtual_memory().available, psutil.Process()
-    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-        free = min(free, limit - process.memory_info().vms)
-    return float(min([free, *_room_in_containers()]))
+    return psutil.virtual_memory()[:2]
+
+
+def _number(file: Path, key: str) -> int:
+    return int(re.findall(rf"^{key}\s+(\d+)", file.read_text(), re.MULTILINE)[0])
+
+
+def _room_in_address_space() -> Iterator[int]:
+    with suppress(OSError, IndexError):
+        yield _number(_OWN / "limits", "Max address space") - 1024 * _number(_OWN / "status", "VmSize:")
 
 
 def _room_in_containers() -> Iterator[int]:
@@ -73,5 +85,5 @@ def _room_in_containers() -> Iterator[int]:
 
 def _cached(group: Path, key: str) -> int:
     with suppress(OSError, IndexError):
-        return int(re.findall(rf"^{key} (\d+)", (group / "memory.stat").read_text(), re.MULTILINE)[0])
+        return _number(group / "memory.stat", key)
     return 0

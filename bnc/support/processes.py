@@ -176,6 +176,8 @@ def peak_bytes(pid: int) -> int:
     """The most memory that a living process has held; on macOS, what it holds now."""
     with suppress(OSError, IndexError, ValueError), open(f"/proc/{pid}/status") as status:  # noqa: PTH123
         return 1024 * int(status.read().split("VmHWM:")[1].split()[0])
+    if sys.platform == "linux":
+        return 0
     import psutil
 
     with suppress(psutil.Error):

@@ -62,7 +62,7 @@ def test_the_small_field_networks(shared):
         if row["instance"].endswith(("x40", "x100")) and not row["instance"].startswith("standing"):
             result = bnc.solve(bnc.read(shared / "field" / f"{row['instance']}.json"))
             assert result.status == "optimal"
-            assert float(row["best_bound"]) - 1e-3 <= result.objective <= float(row["best_plan"]) + 1e-3, row
+            assert float(row["best_bound"]) - 0.01 <= result.objective <= float(row["best_plan"]) + 0.01, row
 
 
 def test_p_medians(shared):

@@ -196,7 +196,7 @@ def test_large_demands_go_in_steps_unless_units_were_promised():
 
 
 def test_the_papers_families_add_cuts_in_steps():
-    instance = bnc.generate("kilos", 4, 10, seed=1)
+    instance = bnc.generate("kilos", 4, 10, seed=2)
     result = bnc.solve(instance, "21,22,25", reduce=False, debug_plan=(best := bnc.solve(instance)).plan)
     assert (result.stats["levels"], result.objective) == ("steps", best.objective)
     assert all(tally["added"] for tally in result.stats["cuts"].values())

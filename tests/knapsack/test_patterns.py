@@ -56,3 +56,16 @@ def test_the_cheapest_pattern_and_all_corners_near_it(seed):
     ]
     found, rooms = near_corners(pieces, zeros, least, float(room), 1000, never)
     assert (sorted(listed(found)), rooms) == (sorted(corners), [room])
+
+
+def test_corners_that_fill_their_arrays_exactly_stay_inside_them():
+    """Each customer has as many corners as it may, so some count ends on the arrays' last place."""
+    for customers, most in itertools.product(range(1, 9), (41, 61, 81)):
+        links, ones = customers * most, np.ones(customers * most, np.int64)
+        start = np.arange(links + 1)
+        pieces = Pieces(
+            ones[:customers], start[::most].copy(), ones < 0, start, ones, ones, 1.0 * ones, 0.0 * ones
+        )
+        found = near_corners(pieces, 0.0 * ones, np.ones(customers), 0.5, most, never)[0]
+        assert np.array_equal(np.sort(found.piece), start[:-1])
+        assert np.array_equal(found.start, start)

@@ -7,3 +7,5 @@ UNDECIDED = {"", "free", "candidate", "optional", "potential"}
 _INFINITE = {"inf", "+inf", "infinite", "infinity", "∞"}
 UNLIMITED = _INFINITE | {"unlimited", "uncapacitated", "no limit"}
 NO_LINK = _INFINITE | {"-", "--", "---", "–", "—", "x", "×", "na", "n/a", "n.a."}
+MODULE_PREFIX = "modules: "
+"""Before a module's id, in the header of its counts in a plan."""

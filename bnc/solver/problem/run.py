@@ -167,11 +167,21 @@ class Run:
             except KeyboardInterrupt:
                 self.interrupted = True
 
-    def while_compiling(self) -> None:
-        """The kernels that a plan needs on its way out are there before the first plan is."""
-        self.report("compiling")
-        if self.interrupted:
-            raise HaltedError
+    @contextmanager
+    def halting_the_compiler(self) -> Iterator[None]:
+        """Inside, Ctrl-C also ends a wait for kernels."""
+        report = self.loader.waiting
+
+        def waiting() -> None:
+            report()
+            if self.interrupted:
+                raise HaltedError
+
+        self.loader.waiting = waiting
+        try:
+            yield
+        finally:
+            self.loader.waiting = report
 
     def note_plan(self, cost: float) -> None:
         if cost < self.best_seen:

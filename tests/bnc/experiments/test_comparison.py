@@ -7,6 +7,7 @@ import sys
 import time
 from math import sqrt
 
+import psutil
 import pytest
 
 import bnc
@@ -158,3 +159,33 @@ def test_dask_finishes_the_campaign_when_a_worker_is_killed(tiny, tmp_path):
                 worker.kill()
                 worker.wait()
     assert [row["objective"] or row["error"] for row in runs] == [1431] * 3 + ["KeyError: 'mine'"] * 3
+
+
+def test_the_command_fails_when_no_run_gives_a_result(cli, tiny, monkeypatch):
+    bnc.write(tiny, "tiny.json")
+    monkeypatch.setattr(job, "_START_SECONDS", 0)
+    assert cli("compare", "tiny.json", "-s", "paper", "--out", "out").exit_code == 1
+
+
+def test_ctrl_c_ends_a_job_on_its_dask_worker(tiny, tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    class Waiting:
+        def separate(self, model, point):
+            (tmp_path / "pid").write_text(str(os.getpid()))
+            time.sleep(600)
+
+    def press(done, _):
+        while done and not ((tmp_path / "pid").exists() and (tmp_path / "pid").read_text()):
+            time.sleep(0.05)
+        if done:
+            raise KeyboardInterrupt
+
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        with pytest.raises(KeyboardInterrupt):
+            bnc.compare(tiny, ["paper", [Waiting()]], scheduler=cluster.scheduler_address, progress=press)
+        job_process, deadline = int((tmp_path / "pid").read_text()), time.monotonic() + 60
+        while psutil.pid_exists(job_process) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not psutil.pid_exists(job_process)

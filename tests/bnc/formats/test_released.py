@@ -1,10 +1,14 @@
 """Files as a release stored them. Add to these for a new format, and never regenerate them."""
 
+import pickle
+import shutil
 from pathlib import Path
 
 import pytest
 
 import bnc
+from bnc.experiments import summary
+from bnc.experiments.store import Store
 
 FOLDER = Path(__file__).parent / "released" / "1"
 EXPECTED = bnc.Instance.from_arrays(
@@ -34,3 +38,22 @@ def test_instances_open_whole(name):
 def test_plans_open_whole(name):
     links = bnc.Link("s1", "c1", 6, {"m4": 2}), bnc.Link("s1", "c2", 3.5, {"m4": 1})
     assert bnc.read_plan(FOLDER / name, EXPECTED) == bnc.Plan(("s1",), links)
+
+
+def test_a_comparison_opens_whole_and_takes_more_runs(tmp_path):
+    folder = shutil.copytree(FOLDER / "comparison", tmp_path / "comparison")
+    before = {path: path.read_bytes() for path in (folder / "runs").iterdir()}
+    store = Store(folder, {})
+    rows = summary.rows_of([store.get(path.stem) for path in before])
+    assert sorted((row["strategy"], row["status"]) for row in rows) == [
+        ("none", "optimal"),
+        ("paper", "optimal"),
+    ]
+    assert bnc.compare(EXPECTED, ["21"], folder).runs[0]["objective"] == rows[0]["objective"]
+    assert before == {path: path.read_bytes() for path in before}
+
+
+def test_pickles_open_whole():
+    result = pickle.loads((FOLDER / "result.pickle").read_bytes())
+    assert result.instance == EXPECTED
+    assert result.to_dict()["objective"] == bnc.solve(result.instance, start=result.plan).objective

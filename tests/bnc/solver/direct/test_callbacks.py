@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import bnc
-from bnc.solver.direct import branch_and_cut, cbc
+from bnc.solver.cbc.server import Server
+from bnc.solver.direct import branch_and_cut
 from bnc.solver.direct.formulation import compact
 from bnc.solver.problem.scope import Scope
 from bnc.solver.problem.translation import Translation
@@ -16,11 +17,6 @@ from bnc.solver.problem.translation import Translation
 @pytest.fixture(scope="module")
 def branching():
     return bnc.generate("small", 5, 10, 2, seed=1, ratio=1.5)
-
-
-@pytest.fixture(params=["in process", "apart"])
-def either_process(request, monkeypatch):
-    monkeypatch.setattr(branch_and_cut, "_MOST_ENTRIES_IN_PROCESS", 0 if request.param == "apart" else 10**9)
 
 
 class Watcher:
@@ -51,7 +47,7 @@ def test_each_rounding_family_adds_cuts_at_the_root_and_below_it(branching, numb
 
 
 @pytest.mark.parametrize("callback", ["cuts", "lazy", "static"])
-def test_a_users_separator_is_called_and_keeps_its_state(branching, callback, either_process):
+def test_a_users_separator_is_called_and_keeps_its_state(branching, callback):
     watcher = Watcher()
     result = bnc.solve(branching, [watcher, "paper"], callback=callback, reduce=False)
     assert result.stats["cuts"]["Watcher"]["calls"] == watcher.points > 0
@@ -66,7 +62,7 @@ def test_cores_on_cbc_get_the_named_cuts_beside_their_own():
     assert {"floor", "Watcher", "cost"} <= set(result.stats["cuts"])
 
 
-def test_its_exception_reaches_the_caller(branching, either_process):
+def test_its_exception_reaches_the_caller(branching):
     watcher = Watcher(fail_at=3)
     with pytest.raises(ZeroDivisionError, match="mine"):
         bnc.solve(branching, [watcher], reduce=False)
@@ -104,7 +100,9 @@ def test_the_cutoff_keeps_all_its_digits():
     instance = bnc.Instance.from_arrays(5, [12_345_641, 12_345_642], [1], [[0], [0]])
     problem = Translation(instance).problem
     program = compact(problem, Scope.whole(problem)).program
-    outcome = cbc.Cbc(program).search(lambda *_: [], lambda *_: False, False, 12_345_641.5, True, 0)
+    (cbc := Server()).load(program)
+    outcome = cbc.search(lambda *_: [], lambda *_: False, lambda: False, False, 12_345_641.5, True, 0)
+    cbc.release()
     assert outcome.finished
     assert np.rint(outcome.point[:2]).tolist() == [1, 0]
 
@@ -114,8 +112,6 @@ def test_the_conflict_graph_stays_off():
     script = """
 import bnc
 from bnc.support.machine import peak_memory_mb
-from bnc.solver.direct import branch_and_cut
-branch_and_cut._MOST_ENTRIES_IN_PROCESS = 10**9
 class Enough(Exception): pass
 class Third:
     calls = 0
