@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knapsack.kernel import Floats, Indices, Ints, IntTable, Poll, helper, inner, kernel, vectorized
+from knapsack.kernel import Flags, Floats, Indices, Ints, IntTable, Poll, helper, inner, kernel, vectorized
 from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
@@ -24,6 +24,7 @@ class Loads(NamedTuple):
     """The rows in true units. A trellis has their sizes and levels shifted right by each row's `grain`."""
 
     size: Ints
+    exact: Flags
     grain: Ints
     level: IntTable
     low: Ints
@@ -183,7 +184,7 @@ def _expand(
     # A finished row's entry is 0. Only one with a modulus can end on another, and its price is paid by then.
     kept_a = a + 2 < t.first_stage[row_a + 1]
     word_a, word_b, shift_a, shift_b = word[row_a], word[row_b], shift[row_a], shift[row_b]
-    exact_a, exact_b, mask, costs = t.exact[row_a], t.exact[row_b], (1 << bits) - 1, t.backward
+    exact_a, exact_b, mask, costs = x.exact[row_a], x.exact[row_b], (1 << bits) - 1, t.backward
 
     most = min(2 * width, len(values) * len(level)) + 1
     new_keys, new_values = np.empty((most, keys.shape[1]), np.int64), np.empty(most)

@@ -16,6 +16,8 @@ NEVER = 1e100
 """The cost of what cannot happen. It is finite so that the loops can use SIMD."""
 POSSIBLE = 1e90
 """Anything below this is a real cost."""
+_OVERHEAD = 50
+"""Of a loop over a stage, in entries."""
 
 
 class Rows(NamedTuple):
@@ -25,6 +27,8 @@ class Rows(NamedTuple):
     exact: Flags
     modulus: Ints
     idle: Floats
+    spare: Ints
+    """By how much an exact row without a modulus may fall short all the same. It is 0 for any other."""
 
 
 class Layout(NamedTuple):
@@ -76,7 +80,7 @@ def lay_out(rows: Rows, ends: IntTable, start: Ints, level: IntTable) -> Layout 
 def _lay_out(
     rows: Rows, ends: IntTable, start: Ints, level: IntTable, out: Layout, scratch: IntTable
 ) -> bool:
-    least, most, at, (size, exact, modulus, _) = scratch[0], scratch[1], scratch[2], rows
+    least, most, at, (size, exact, modulus, _, spare) = scratch[0], scratch[1], scratch[2], rows
     first, low, high = out.first_stage, out.low, out.offset[1:]
     for v in range(len(ends)):
         for side in range(2):
@@ -88,24 +92,35 @@ def _lay_out(
         if modulus[row]:
             if exact[row] and not first[row + 1] and size[row] % modulus[row]:
                 return False
-        elif least[row] > size[row] or (exact[row] and most[row] < size[row]):
+        elif least[row] > size[row] or (exact[row] and most[row] < size[row] - spare[row]):
             return False
         first[row + 1], at[row] = first[row + 1] + first[row] + 1, first[row]
         low[at[row]] = high[at[row]] = (
-            -size[row] % modulus[row] if modulus[row] else max(0, size[row] - most[row])
+            -size[row] % modulus[row] if modulus[row] else max(0, size[row] - spare[row] - most[row])
         )
     for v in range(len(ends)):
         for side in range(2):
             row, smallest, largest = ends[v, side], level[side, start[v]], level[side, start[v + 1] - 1]
             out.stage[v, side] = s = at[row]
             at[row], least[row], most[row] = s + 1, least[row] - smallest, most[row] - largest
-            low[s + 1] = max(low[s] + smallest, size[row] - most[row])
+            low[s + 1] = max(low[s] + smallest, size[row] - spare[row] - most[row])
             high[s + 1] = min(high[s] + largest, size[row] - least[row])
             if modulus[row]:
                 low[s + 1], high[s + 1] = 0, 0 if exact[row] and s + 2 == first[row + 1] else modulus[row] - 1
     for s in range(len(low)):
         high[s] += out.offset[s] - low[s] + 1
     return True
+
+
+@kernel
+def work_of(layout: Layout, start: Ints) -> float:
+    """Table entries times levels, in one pass."""
+    work = 0.0
+    for v in range(len(layout.stage)):
+        for side in range(2):
+            s = layout.stage[v, side]
+            work += (_OVERHEAD + (layout.offset[s + 2] - layout.offset[s]) / 2) * (start[v + 1] - start[v])
+    return work
 
 
 @vectorized
@@ -260,14 +275,16 @@ def evaluate(t: Trellis) -> tuple[float, Floats]:
 
 
 @kernel
-def balance(t: Trellis, temperatures: Floats, stride: float) -> None:
+def balance(t: Trellis, temperatures: Floats, stride: float, momentum: float) -> None:
     """Move cost between each variable's two shares until both rows see its levels alike.
 
     One sweep a temperature, forwards and backwards in turn. With hard minima this would stall far from
-    the best split; soft ones, cooled slowly, come close to it. A `stride` above 1 overshoots on purpose.
+    the best split; soft ones, cooled slowly, come close to it. A move is `stride` times the one that
+    would settle the matter, plus `momentum` times the last.
     """
     variables = len(t.ends)
     ahead, marginal = np.empty((2, _longest_span(t))), np.empty((2, t.start[-1]))
+    moved = np.zeros(t.start[-1])
     _sweep_back(t, ahead[0], temperatures[0])
     for sweep in range(len(temperatures)):
         temperature, backwards = temperatures[sweep], sweep % 2
@@ -278,9 +295,9 @@ def balance(t: Trellis, temperatures: Floats, stride: float) -> None:
                 _marginals(t, v, side, ahead[side], temperature, marginal[side])
             for e in range(t.start[v], t.start[v + 1]):
                 if marginal[0, e] < POSSIBLE and marginal[1, e] < POSSIBLE:
-                    moved = stride * (marginal[1, e] - marginal[0, e]) / 2
-                    t.share[0, e] += moved
-                    t.share[1, e] -= moved
+                    moved[e] = stride * (marginal[1, e] - marginal[0, e]) / 2 + momentum * moved[e]
+                    t.share[0, e] += moved[e]
+                    t.share[1, e] -= moved[e]
             for side in range(2):
                 if backwards:
                     _step_back(t, v, side, ahead[side], temperature)

@@ -2,7 +2,7 @@
 
 CHOICES = {
     "method": ("auto", "direct", "site-first"),
-    "core": ("auto", "dp", "patterns", "cbc"),
+    "core": ("auto", "dp", "branching", "patterns", "cbc"),
     "formulation": ("auto", "dm+", "m"),
     "levels": ("auto", "demand", "capacity", "steps"),
     "callback": ("cuts", "lazy", "static"),

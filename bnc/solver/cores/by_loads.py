@@ -10,7 +10,8 @@ from math import inf, log
 
 import numpy as np
 
-from bnc.solver.cores.core import Choices, Core, CoreTooLargeError, Decided
+from bnc.solver.cores.choices import Choices, Decided
+from bnc.solver.cores.core import Core, CoreTooLargeError
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.residues import Residues
 from bnc.solver.cores.workshop import Workshop
@@ -77,6 +78,7 @@ class ByLoads:
         run, core = shop.run, self._core
         if core is None or leaf.bound > self._target:
             target = self._next_target(run, leaf)
+            target = min(self._cutoff(run), max(leaf.bound, run.problem.rounded_down(target)))
             if core := (contents := self._contents(shop, leaf, target)) and Core(
                 *contents, target, run.should_stop, self._allowed
             ):
@@ -122,14 +124,14 @@ class ByLoads:
         if self._core:
             growth = _AFTER_WIDE if self.width > NARROW else _AFTER_NARROW
             room = max(
-                growth * (leaf.bound - self._core.bound), step, _LEAST_GROWTH * gained, _LEAST_ROOM * typical
+                growth * (leaf.bound - self._core.bound), _LEAST_GROWTH * gained, _LEAST_ROOM * typical
             )
         elif self._target > -inf:
             room = max(_AFTER_REFUTATION * gained, typical)
         else:
             room = max(_AFTER_WIDE * gained, _FIRST_ROOM * (step or typical))
         if self.width >= _LONG_SEARCH:
-            return min(cutoff, leaf.bound + max(step, _BEFORE_LONG * room))
+            return min(cutoff, leaf.bound + _BEFORE_LONG * room)
         return cutoff if cutoff - leaf.bound < 2 * room else leaf.bound + room
 
     def _best_order(self, shop: Workshop, leaf: Leaf, core: Core, overflows: int) -> tuple[Core, float]:

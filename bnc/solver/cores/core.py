@@ -9,25 +9,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
+from bnc.solver.cores.choices import IDLE, Choices, Decided, kept
 from bnc.solver.problem.network import Ranges, owners, starts
 from knapsack import load
-from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, IntTable, Poll
+from knapsack.kernel import Flags, FloatTable, HaltedError, Ints, Poll
 from knapsack.order import customer_order
-from knapsack.trellis import POSSIBLE, Layout, Rows, Trellis, balance, evaluate, lay_out
+from knapsack.trellis import POSSIBLE, Trellis, balance, evaluate, lay_out, work_of
 
 _MOST_CELLS = 20_000_000
 _MOST_WORK = 2e8
 """Table entries times levels, for one sweep: a fraction of a second."""
 _WORK_BETWEEN_POLLS = 3e7
-_NANOSECONDS_A_CELL = 1.3
-_STRIDE = 1.3
+_NANOSECONDS_A_PASS, _NANOSECONDS_A_CELL = 80_000, 1.3
+_STRIDE, _MOMENTUM = 1.0, 0.45
 _BALANCING_GRAINS, _GRAINS = 2048, 32_768
 """A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
-_WORTH_ANOTHER_PASS = 0.97
+_MOST_PASSES, _WORTH_ANOTHER_PASS = 100, 0.97
 """Levels are dropped again if no more than this part of them was kept."""
 
 
@@ -36,41 +36,6 @@ class CoreTooLargeError(Exception):
 
     def __init__(self, effort: float) -> None:
         self.effort = effort
-
-
-class Choices(NamedTuple):
-    """Variable v is the link `link[v]`, and has the entries `start[v]..start[v + 1]` in ascending order.
-
-    An entry's two shares add up to its cost.
-    """
-
-    link: Ints
-    ends: IntTable
-    """The rows of its site and its customer."""
-    start: Ints
-    flow: Ints
-    """By entry: what the link then carries."""
-    level: IntTable
-    """By row and entry: what that adds to the row."""
-    share: FloatTable
-    excess: Floats
-
-    def take(self, variables: Ints, counts: Ints, entries: Ints) -> Choices:
-        by_entry = (column.take(entries, axis=-1) for column in self[3:])
-        return Choices._make([self.link[variables], self.ends[variables], starts(counts), *by_entry])
-
-    def arranged(self, order: Ints) -> Choices:
-        counts = np.diff(self.start)[order]
-        shift = np.repeat(self.start[order] - starts(counts)[:-1], counts)
-        return self.take(order, counts, np.arange(len(shift)) + shift)
-
-
-class Decided(NamedTuple):
-    """The flows of the links that have no choice, their cost with the sites', and the rows left."""
-
-    flow: Ints
-    cost: float
-    rows: Rows
 
 
 class Core:
@@ -95,41 +60,62 @@ class Core:
             if not self.empty:
                 self._settle()
 
-    def tighten(self, heat: Sequence[float], sweeps: int) -> None:
+    def tighten(self, heat: Sequence[float], sweeps: int, passes: int = _MOST_PASSES) -> None:
         """Look for shares with a better bound, and drop the levels that they rule out.
 
-        Each round cools from the given fraction of the room to half of that.
+        Each round cools from the given fraction of the gap to the target, to half of that.
         """
         for fraction in heat:
             if not self._open_questions():
                 return
-            trellis = self._trellis(self.choices.share.copy(), _BALANCING_GRAINS)[0]
+            if not (laid := self._trellis(self.choices.share.copy(), _BALANCING_GRAINS)):
+                return
+            trellis, _, work = laid
             # The error of soft minima adds up over the variables, so a large core must be colder.
-            start = fraction * max(self.room, 1e-3) * min(1.0, (150 / len(trellis.ends)) ** 0.5)
-            temperatures = start * 0.5 ** np.linspace(0, 1, sweeps)
-            work = self._work(trellis)
+            start = (
+                fraction * max(self.target - self.bound, 1e-3) * min(1.0, (150 / len(trellis.ends)) ** 0.5)
+            )
+            temperatures = start * 0.5 ** (np.arange(sweeps) / (sweeps - 1))
             batch = max(1, int(_WORK_BETWEEN_POLLS / work))
             for first in range(0, sweeps, batch):
-                balance(trellis, temperatures[first : first + batch], _STRIDE)
-                if self._poll(200_000 + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
+                balance(trellis, temperatures[first : first + batch], _STRIDE, _MOMENTUM)
+                if self._poll(_NANOSECONDS_A_PASS + _NANOSECONDS_A_CELL * work * min(batch, sweeps - first)):
                     return
             self.choices = self.choices._replace(share=trellis.share)
-            self._settle()
+            self._settle(passes=passes)
+
+    def polled_by(self, poll: Poll = bool) -> Core:
+        """For another process, whose run is not this one. On the way there it has none."""
+        other = copy(self)
+        other._poll = poll
+        return other
+
+    def side(self, entry: int, later: bool) -> Core:
+        """Its solutions in which a variable takes this entry or an earlier one; or else a `later` one."""
+        c, side = self.choices, copy(self)
+        variable, keep = c.start.searchsorted(entry, "right") - 1, np.ones(len(c.flow), bool)
+        keep[slice(c.start[variable], entry + 1) if later else slice(entry + 1, c.start[variable + 1])] = (
+            False
+        )
+        side._keep(keep)
+        return side
 
     def reordered(self, random: np.random.Generator) -> Core:
         """The same core in a good order for the load DP: another one each time."""
         if not self._open_questions():
             return self
-        c = self.choices
-        runner_up = np.lexsort((c.excess, owners(c.start)))[c.start[:-1] + 1]
+        c, real = self.choices, np.flatnonzero(self.choices.link != IDLE)
+        if not len(real):
+            return self
+        runner_up = np.lexsort((c.excess, owners(c.start)))[c.start[real] + 1]
         closeness = 1.02 - np.minimum(c.excess[runner_up] / max(self.room, 1e-9), 1)
         doubt = closeness ** random.uniform(2, 7)
-        customer = np.unique(c.ends[:, 1], return_inverse=True)[1]
+        customer = np.unique(c.ends[real, 1], return_inverse=True)[1]
         grouped, sites = np.argsort(customer, kind="stable"), int(c.ends[:, 0].max()) + 1
-        links = starts(np.bincount(customer)), c.ends[grouped, 0], doubt[grouped]
+        links = starts(np.bincount(customer)), c.ends[real[grouped], 0], doubt[grouped]
         order = customer_order(*links, sites, random.lognormal(0, 0.5, 997))
         self._poll(200_000 + 3000 * len(c.link))
-        return self._arranged(np.lexsort((doubt, np.argsort(order)[customer])))
+        return self._arranged(real[np.lexsort((doubt, np.argsort(order)[customer]))])
 
     def reversed(self) -> Core:
         return self._arranged(np.arange(len(self.choices.link))[::-1])
@@ -148,27 +134,27 @@ class Core:
 
         `dearest` is at least the target. The DP ends early once that bound is sure to be below `give_up`.
         """
-        if self.empty:
+        if self.empty or not (laid := self._trellis(self.choices.share, _GRAINS)):
             return None, inf, inf
-        found = load.Search(np.zeros(0, np.int64), 0.0, inf)
+        found, (trellis, loads, work) = load.Search(np.zeros(0, np.int64), 0.0, inf), laid
+        self._evaluate(trellis, work)
+        if self.empty:
+            return None, inf, self.bound
         if len(self.choices.link):
-            trellis, loads = self._trellis(self.choices.share, _GRAINS)
-            self._evaluate(trellis)
             found = load.search(
                 trellis, loads, dearest - self._floor, width, give_up - self._floor, self._poll
             )
         flow = None
         if found.entries is not None:
-            flow = self.decided.flow.copy()
-            flow[self.choices.link] = self.choices.flow[found.entries]
+            flow = _with(self.decided.flow, self.choices.link, self.choices.flow[found.entries])
         return flow, self._floor + found.excess, max(self.bound, self._floor + found.unexplored)
 
     def flows(self) -> Ranges:
         """The positive flows that are left in this core."""
-        c, others = self.choices, self.decided.flow.copy()
-        others[c.link] = 0
+        c = self.choices
+        others = _with(self.decided.flow, c.link, 0 * c.link)
         link, flow = np.append(np.arange(len(others)), c.link[owners(c.start)]), np.append(others, c.flow)
-        return Ranges.union([Ranges(link, flow, flow).where(flow > 0)])
+        return Ranges.union([Ranges(link, flow, flow).where((flow > 0) & (link != IDLE))])
 
     @property
     def room(self) -> float:
@@ -178,65 +164,78 @@ class Core:
     def _open_questions(self) -> bool:
         return not self.empty and len(self.choices.link) > 0
 
-    def _work(self, layout: Layout | Trellis) -> float:
-        """Table entries times levels."""
-        width = np.diff(layout.offset)
-        entries = (width[layout.stage] + width[layout.stage + 1]).sum(axis=1) / 2 + 40
-        return float(entries @ np.diff(self.choices.start))
-
-    def _evaluate(self, trellis: Trellis) -> tuple[float, Floats]:
-        work = self._work(trellis)
-        if self._poll(300_000 + _NANOSECONDS_A_CELL * work) and work > _WORK_BETWEEN_POLLS:
+    def _evaluate(self, trellis: Trellis, work: float) -> None:
+        if self._poll(_NANOSECONDS_A_PASS + _NANOSECONDS_A_CELL * work) and work > _WORK_BETWEEN_POLLS:
             raise HaltedError
-        return evaluate(trellis)
+        bound, excess = evaluate(trellis)
+        self.choices = self.choices._replace(excess=excess)
+        self._floor = self.decided.cost + bound if bound < POSSIBLE else inf
+        self.bound = max(self.bound, self._floor)
 
-    def _trellis(self, share: FloatTable, grains: int, allowed: float = inf) -> tuple[Trellis, load.Loads]:
+    def _trellis(
+        self, share: FloatTable, grains: int, allowed: float = inf
+    ) -> tuple[Trellis, load.Loads, float] | None:
+        """With the work of one pass over it. None if some row cannot be met, which empties the core."""
         c, rows = self.choices, self.decided.rows
-        layout = true = lay_out(rows, c.ends, c.start, c.level)
-        assert true, "a settled core can meet each of its rows"
-        most = np.bincount(c.ends[:, 0], c.level[0, c.start[1:] - 1], len(rows.size)) * (rows.modulus == 0)
-        grains = min(grains, max(64, _MOST_CELLS // (1 + len(c.link))))
-        grain, level = np.frexp(np.clip(rows.size, 0, most) // grains)[1].astype(np.int64), c.level
-        if most.max() >= grains:
-            row = np.ascontiguousarray(c.ends[owners(c.start)].T)
+        if not (true := lay_out(rows, c.ends, c.start, c.level)):
+            self.bound = self._floor = inf
+            return None
+        layout, coarse, level, grain = true, rows, c.level, 0 * rows.size
+        if rows.size.max() >= (grains := min(grains, max(64, _MOST_CELLS // (1 + len(c.link))))):
+            most = np.bincount(c.ends[:, 0], c.level[0, c.start[1:] - 1], len(rows.size)) * (
+                rows.modulus == 0
+            )
+            grain = np.frexp(np.clip(rows.size, 0, most) // grains)[1].astype(np.int64)
+        if grain.any():
+            row, fine = np.ascontiguousarray(c.ends[owners(c.start)].T), grain == 0
             # A level that does not fit needs no table that reaches it.
             level = np.minimum(c.level >> grain[row], (rows.size >> grain)[row] + 1)
-            layout = lay_out(rows._replace(size=rows.size >> grain), c.ends, c.start, level)
-        assert layout, "what fits also fits when it is rounded down"
-        cells, work = layout.offset[-1], self._work(layout)
+            coarse = rows._replace(size=rows.size >> grain, exact=rows.exact & fine, spare=rows.spare * fine)
+            rounded = lay_out(coarse, c.ends, c.start, level)
+            assert rounded, "what fits also fits when it is rounded down"
+            layout = rounded
+        cells, work = layout.offset[-1], work_of(layout, c.start)
         if cells > 2 * _MOST_CELLS or work > _MOST_WORK:
             raise CoreTooLargeError(inf)
         if _NANOSECONDS_A_CELL * work > allowed:
             raise CoreTooLargeError(10 * _NANOSECONDS_A_CELL * work)
-        trellis = Trellis(*rows[1:], c.ends, c.start, level, share, *layout, np.empty(cells), np.empty(cells))
-        return trellis, load.Loads(rows.size, grain, c.level, true.low, true.offset)
+        trellis = Trellis(
+            *coarse[1:4], c.ends, c.start, level, share, *layout, np.empty(cells), np.empty(cells)
+        )
+        return trellis, load.Loads(rows.size, rows.exact, grain, c.level, true.low, true.offset), work
 
-    def _settle(self, allowed: float = inf) -> None:
-        """Evaluate the shares and drop levels, until few more go and every variable has a choice."""
-        while lay_out(self.decided.rows, (c := self.choices).ends, c.start, c.level):
-            bound, excess = self._evaluate(self._trellis(c.share, _GRAINS, allowed)[0])
-            self.choices = c._replace(excess=excess)
-            self._floor = self.decided.cost + bound if bound < POSSIBLE else inf
-            self.bound = max(self.bound, self._floor)
-            keep = excess <= self.room
-            counts = np.bincount(owners(c.start)[keep], minlength=len(c.link))
-            if self.empty or (counts.sum() >= _WORTH_ANOTHER_PASS * len(keep) and (counts > 1).all()):
+    def _settle(self, allowed: float = inf, passes: int = _MOST_PASSES) -> None:
+        """Evaluate the shares and drop levels, until few more go. Every variable left has a choice."""
+        for _ in range(passes):
+            if self.empty or not (laid := self._trellis(self.choices.share, _GRAINS, allowed)):
                 return
-            if not counts.all():
-                break
-            self._keep(keep, counts)
-        self.bound = self._floor = inf
+            self._evaluate(laid[0], laid[2])
+            before = len(self.choices.flow)
+            if not self.empty:
+                self._keep(self.choices.excess <= self.room)
+            if len(self.choices.flow) >= _WORTH_ANOTHER_PASS * before:
+                return
 
-    def _keep(self, keep: Flags, counts: Ints) -> None:
-        """Keep these entries, so many for each variable, and decide the variables left with one."""
-        c, (flow, cost, rows), variable = self.choices, self.decided, owners(self.choices.start)
-        fixed, flow, size = keep & (counts == 1)[variable], flow.copy(), rows.size.copy()
-        np.subtract.at(size, c.ends[variable[fixed]], c.level.T[fixed])
-        flow[c.link[variable[fixed]]] = c.flow[fixed]
-        self.decided = Decided(flow, cost + float(c.share[:, fixed].sum()), rows._replace(size=size))
-        self.choices = c.take(np.flatnonzero(counts > 1), counts[counts > 1], np.flatnonzero(keep & ~fixed))
+    def _keep(self, keep: Flags) -> None:
+        """Keep these entries, and decide the variables left with one."""
+        flow, cost, rows = self.decided
+        flow, size = flow.copy(), rows.size.copy()
+        choices, paid = kept(self.choices, keep, flow, size)
+        self.choices, self.decided = choices, Decided(flow, cost + paid, rows._replace(size=size))
+        if paid == inf:
+            self.bound = self._floor = inf
 
     def _arranged(self, order: Ints) -> Core:
-        other = copy(self)
-        other.choices = self.choices.arranged(order)
+        """A site's idle capacity comes right after its last link, wherever the order has it."""
+        c, other = self.choices, copy(self)
+        order, idle = order[c.link[order] != IDLE], np.flatnonzero(c.link == IDLE)
+        last = np.zeros(len(self.decided.rows.size), np.int64)
+        np.maximum.at(last, c.ends[order, 0], np.arange(1, len(order) + 1))
+        other.choices = c.arranged(np.insert(order, last[c.ends[idle, 0]], idle))
         return other
+
+
+def _with(flow: Ints, link: Ints, values: Ints) -> Ints:
+    flow = flow.copy()
+    flow[link[link != IDLE]] = values[link != IDLE]
+    return flow

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from bnc.solver.cores import repair
+from bnc.solver.cores.by_branching import ByBranching
 from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
@@ -22,7 +23,7 @@ from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Ints
 
-_WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByPatterns, ByCbc)}
+_WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByBranching, ByPatterns, ByCbc)}
 
 
 class Leaves:
@@ -35,9 +36,9 @@ class Leaves:
         self._under_way: dict[Leaf, Turns] = {}
         self._swept_at = inf
         """The cutoff at which the leaves beyond it were last forgotten."""
-        self._order: list[type[Way]] = [ByPatterns, ByLoads]
+        self._order: list[type[Way]] = [ByPatterns, ByLoads, ByBranching]
         if has_few_units(run.problem.network):
-            self._order.reverse()
+            self._order = [ByLoads, ByBranching, ByPatterns]
         if has_many_modules(run.problem.network):
             self._order.insert(0, ByResidues)
         self._favourite = self._order[0]
@@ -87,6 +88,7 @@ class Leaves:
             if turns.is_new(way):
                 self._count(way.name)
             way.advance(self.shop, leaf)
+            leaf.bound = run.problem.rounded_up(leaf.bound)
             if leaf.bound <= run.cutoff:
                 turns.book(run.effort - effort, leaf.bound - bound)
                 self._favourite = turns.winner or self._favourite
@@ -120,8 +122,19 @@ class Leaves:
     def is_under_way(self, leaf: Leaf) -> bool:
         return leaf in self._under_way
 
+    def spare(self) -> Leaf | None:
+        """A piece of a leaf that is being branched on, for a worker that has nothing to do."""
+        for leaf, turns in self._under_way.items():
+            for way in turns.ways:
+                if leaf.bound <= self._run.cutoff and isinstance(way, ByBranching) and (core := way.spare()):
+                    piece, bound = core.polled_by(), max(leaf.bound, core.bound)
+                    return Leaf(SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=piece)
+        return None
+
     def _ways(self, leaf: Leaf) -> list[Way]:
         core = self._run.options.core
+        if leaf.piece:
+            return [ByBranching()]
         if core != "auto":
             return [ByPatterns() if leaf.ranges else _WAYS[core]()]
         return [way() for way in sorted(self._order, key=lambda way: way is not self._favourite)]

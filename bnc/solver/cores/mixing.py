@@ -105,7 +105,7 @@ def _weights(master: simplex.Master, b: simplex.Bases) -> Floats:
 
 
 class BoxSearch:
-    """A search of a part's boxes with an excess up to `room`, and at most `most` corners a customer.
+    """A search of a part's boxes with an excess up to `room`, and about `most` corners a customer.
 
     Once it is `finished`, every plan of the part that it has not offered costs more than its latest limit, or
     at least `missed`.
@@ -115,6 +115,9 @@ class BoxSearch:
         self, part: Part, pricing: Pricing, room: float, most: int, dearest: float, poll: Poll
     ) -> None:
         self.part, (self._corners, rooms) = part, part.corners(pricing, room, most, poll)
+        # One large customer may have more corners than all the others.
+        if (cut := int((rooms < room).sum())) and (more := most * len(rooms) // (2 * cut)) > 2 * most:
+            self._corners, rooms = part.corners(pricing, room, more, poll)
         self._given_up = inf
         self._unlisted = float(np.nextafter(pricing.bound + rooms.min(initial=room), inf))
         self.doubtful: Ints | None = None

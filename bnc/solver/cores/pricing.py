@@ -8,12 +8,14 @@ from math import inf
 
 import numpy as np
 
-from bnc.solver.cores.core import Choices, Decided
-from bnc.solver.problem.network import FREE, OPEN, Network, Ranges, link_costs, owners, starts, totals
+from bnc.solver.cores.choices import IDLE, Choices, Decided
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, Network, Ranges, link_costs, owners, starts, totals
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints
 from knapsack.trellis import Rows
 
+_MOST_SLACK, _LITTLE_SLACK = 150, 0.5
+"""In units, and as a share of a mean site."""
 _MOST_LEVELS = 12_000_000
 _NANOSECONDS_A_LEVEL, _NANOSECONDS_AN_ENTRY = 80, 1.0
 
@@ -83,13 +85,39 @@ class Priced:
         level[:, positive] = levels.quantity, np.minimum(levels.quantity, most)
         share[:, positive] = -charge, levels.cost + charge
         size = np.append(self.capacity, np.minimum(self.demand, most))
-        rows = Rows(size, np.arange(len(size)) >= sites, np.zeros_like(size), np.zeros(len(size)))
+        rows = Rows(
+            size, np.arange(len(size)) >= sites, np.zeros_like(size), np.zeros(len(size)), np.zeros_like(size)
+        )
         decided = Decided(self.least, self.paid + float(network.fixed_cost @ (self.sites == OPEN)), rows)
         ends, flow = (
             np.column_stack([network.site[link], sites + network.customer[link]]),
             self.least[link][owners(start)] + level[0],
         )
-        return decided, Choices(link, ends, start, flow, level, share, np.zeros(len(flow)))
+        return self._with_idle(decided, Choices(link, ends, start, flow, level, share, np.zeros(len(flow))))
+
+    def _with_idle(self, decided: Decided, c: Choices) -> tuple[Decided, Choices]:
+        """Where the sites have little to spare, one more customer takes exactly that, and fills them all.
+
+        Without it, each site's knapsack would count on having all of the slack to itself.
+        """
+        site = np.flatnonzero(self.sites != CLOSED)
+        slack, rows = int(self.capacity[site].sum() - self.demand.sum()), decided.rows
+        if not 0 <= slack <= min(_MOST_SLACK, _LITTLE_SLACK * self.capacity[site].mean()):
+            return decided, c
+        exact = rows.exact.copy()
+        exact[site] = True
+        rows = Rows(*map(np.append, rows._replace(exact=exact), (slack, True, 0, 0.0, 0)))
+        owner, idle, _ = Ranges(site, 0 * site, np.minimum(self.capacity[site], slack)).units()
+        rent = self.site_price[owner] * idle
+        return decided._replace(rows=rows), Choices(
+            np.append(c.link, np.full(len(site), IDLE)),
+            np.vstack([c.ends, np.column_stack([site, np.full(len(site), len(exact))])]),
+            np.append(c.start, c.start[-1] + owner.searchsorted(site, "right")),
+            np.append(c.flow, idle),
+            np.hstack([c.level, [idle, idle]]),
+            np.hstack([c.share, [-rent, rent]]),
+            np.append(c.excess, 0 * rent),
+        )
 
     def flows_within(self, target: float) -> Ranges:
         keep, used = self._excess <= target - self.bound, np.flatnonzero(self.least)

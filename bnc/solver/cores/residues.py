@@ -8,7 +8,8 @@ links on which a full module costs nothing at these prices have enough of them t
 
 import numpy as np
 
-from bnc.solver.cores.core import Choices, Core, CoreTooLargeError, Decided
+from bnc.solver.cores.choices import Choices, Decided
+from bnc.solver.cores.core import Core, CoreTooLargeError
 from bnc.solver.problem.network import (
     OPEN,
     Network,
@@ -78,6 +79,7 @@ class Residues:
             exact=np.arange(count + len(pay)) >= count,
             modulus=np.append(np.where(price > 0, modulus, 1), np.full(len(pay), modulus)),
             idle=np.append(price, np.zeros(len(pay))),
+            spare=np.zeros(count + len(pay), np.int64),
         )
         choices = Choices(
             link=link,

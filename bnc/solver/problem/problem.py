@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf, nextafter
+from math import ceil, floor, inf, nextafter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,16 @@ class Problem:
     def below(self, cost: float) -> float:
         """The most that a plan can cost and still count as cheaper than one of this cost."""
         return nextafter(cost - max(0.99 * self.step, TOLERANCE * cost), -inf) if cost < inf else self.ceiling
+
+    def rounded_up(self, bound: float) -> float:
+        """The least that a plan can cost, if it costs at least `bound`."""
+        if not self.step or abs(bound) == inf:
+            return bound
+        return max(bound, ceil(max(bound, 0) * (1 - 1e-12) / self.step - 0.02) * self.step)
+
+    def rounded_down(self, target: float) -> float:
+        """A target with no more room than the plans up to this one need."""
+        return (floor(target / self.step + 0.02) + 0.01) * self.step if self.step else target
 
     def open_sites(self, flow: Ints) -> Ints:
         """The sites that ship something or are forced open."""

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from math import ceil, inf
+from math import inf
 
 from bnc.options import Options
 from bnc.result import Progress, Stats, Stop, relative_gap
@@ -116,10 +116,7 @@ class Run:
 
     def raise_bound(self, bound: float) -> None:
         """Note that no plan within the cutoff costs less than `bound`."""
-        if bound > self.cutoff:
-            bound = inf
-        elif step := self.problem.step:
-            bound = max(self.bound, ceil(max(bound, 0) * (1 - 1e-12) / step - 0.01) * step)
+        bound = inf if bound > self.cutoff else self.problem.rounded_up(bound)
         if bound > self.bound:
             self.bound = bound
             self._record(new_plan=False)
