@@ -21,7 +21,10 @@ _TOGETHER = (
         ("knapsack.modules", "bnc.solver.problem.transport", f"{_CORES}.repair", f"{_SITES}.node"),
     ),
     (("knapsack.patterns._cheapest",), ("knapsack.steps", f"{_CORES}.floors", f"{_SITES}.relaxation")),
-    (("knapsack.trellis",), ("knapsack.customer.level_excess", "knapsack.load", "knapsack.order")),
+    (
+        ("knapsack.trellis",),
+        ("knapsack.customer.level_excess", "knapsack.load", "knapsack.order", f"{_CORES}.choices"),
+    ),
     (("knapsack.boxes",), ("knapsack.simplex", "knapsack.patterns._near_corners", "knapsack.ranges")),
     (
         ("separators.rounding", "separators.module", "separators.linking", "separators.site_count"),

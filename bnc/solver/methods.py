@@ -97,7 +97,7 @@ def _choose(run: Run, scope: Scope, searching: bool = True) -> Selection:
 
 
 def _site_first(run: Run) -> None:
-    run.stats["method"] = "site-first"
+    run.stats["method"], run.problem = "site-first", run.problem.trimmed()
     tree = Tree(run)
     tree.find_first_plan()
     site_first(tree)

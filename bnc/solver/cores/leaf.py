@@ -60,6 +60,8 @@ class Leaf:
     relaxed: Relaxed | None = None
     piece: Core | None = None
     """If there is one, the leaf has only the plans in it, which another leaf has handed over."""
+    way: str = ""
+    """The one that was at work on the piece."""
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""
 
@@ -69,4 +71,5 @@ class Leaf:
 
     def conclude(self, target: float, bound: float) -> None:
         """`bound` holds for the plans up to `target`, and the others cost more than that."""
+        target = inf if self.piece and target >= self.piece.target else target
         self.bound = max(self.bound, min(bound, nextafter(target, inf)))

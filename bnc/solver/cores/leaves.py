@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from bnc.solver.cores.by_branching import ByBranching
 from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
+from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet
 from bnc.solver.cores.residues import has_many_modules
@@ -123,18 +126,22 @@ class Leaves:
         return leaf in self._under_way
 
     def spare(self) -> Leaf | None:
-        """A piece of a leaf that is being branched on, for a worker that has nothing to do."""
+        """A piece of a leaf under way, for a worker with nothing to do. The leaf goes on without it."""
         for leaf, turns in self._under_way.items():
-            for way in turns.ways:
-                if leaf.bound <= self._run.cutoff and isinstance(way, ByBranching) and (core := way.spare()):
-                    piece, bound = core.polled_by(), max(leaf.bound, core.bound)
-                    return Leaf(SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=piece)
+            for way in sorted(turns.ways, key=lambda way: way is not turns.way):
+                if leaf.bound <= self._run.cutoff and type(way) in (ByLoads, ByBranching):
+                    with suppress(CoreTooLargeError):
+                        if core := cast(ByLoads | ByBranching, way).spare(self.shop, leaf):
+                            bound, piece = max(leaf.bound, core.bound), core.polled_by()
+                            return Leaf(
+                                SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=piece, way=way.name
+                            )
         return None
 
     def _ways(self, leaf: Leaf) -> list[Way]:
         core = self._run.options.core
         if leaf.piece:
-            return [ByBranching()]
+            return [_WAYS[leaf.way]()]
         if core != "auto":
             return [ByPatterns() if leaf.ranges else _WAYS[core]()]
         return [way() for way in sorted(self._order, key=lambda way: way is not self._favourite)]

@@ -25,8 +25,8 @@ from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.trellis import Rows
 
-_LARGEST_MODULUS, _MANY_MODULES = 500, 8
-_MOST_FLOWS = 2_000_000
+_LARGEST_MODULUS, _MANY_MODULES = 1200, 8
+_MOST_FLOWS = 4_000_000
 _ROUNDING = 1e-14
 
 

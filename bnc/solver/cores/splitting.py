@@ -38,7 +38,9 @@ def split(shop: Workshop, leaf: Leaf, search: BoxSearch | None) -> None:
         low, high = part.ranges.low.copy(), part.ranges.high.copy()
         low[at], high[at] = below + 1, top
         ranges = Ranges(link, low, high)
-        leaf.parts.append(replace(leaf, site_price=pricing.price, ranges=ranges, relaxed=None, parts=[]))
+        leaf.parts.append(
+            replace(leaf, site_price=pricing.price, ranges=ranges, relaxed=None, piece=None, parts=[])
+        )
 
 
 def _around_doubt(part: Part, search: BoxSearch) -> tuple[int, list[int]] | None:

@@ -15,6 +15,7 @@ from knapsack.modules import cover_counts
 
 TOLERANCE = 1e-9
 """A plan is optimal when no other is cheaper by more than this fraction."""
+_MOST_BITS = 1e8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,6 +84,21 @@ class Problem:
         """μ, by link and module type."""
         network = self.network
         return cover_counts(network.tariff, network.price_list[link], flow)
+
+    def trimmed(self) -> Problem:
+        """Under single sourcing, with each capacity cut down to the greatest load that demands add up to."""
+        network, capacity = self.network, self.network.capacity.copy()
+        if not network.single_source or len(network.site) * (300.0 + capacity.max()) > _MOST_BITS:
+            return self
+        order = np.argsort(network.site, kind="stable")
+        start = starts(np.bincount(network.site, minlength=len(capacity)))
+        for i, most in enumerate(capacity.tolist()):
+            loads, fitting = 1, (2 << most) - 1
+            for demand in network.limit[order[start[i] : start[i + 1]]].tolist():
+                if (loads := (loads | loads << demand) & fitting) >> most:
+                    break
+            capacity[i] = loads.bit_length() - 1
+        return replace(self, network=network._replace(capacity=capacity))
 
     def within(
         self, some: Ints, sites: Ints, capacity: Ints, demand: Ints, max_sites: int

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.problem.network import Network, link_costs, main_size, owners, starts, totals
-from bnc.solver.problem.transport import Transport, cheapest_flows
+from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flows_near
 from knapsack.kernel import Flags, Floats, Ints, Poll
+
+_MANY_LINKS, _MANY_A_PARCEL = 4000, 16
+"""With fewer, it does not pay to start from the last prices."""
 
 
 class Routing(NamedTuple):
@@ -33,6 +36,8 @@ class Router:
             (Transport.of(network, self.rate), link) if self.is_relaxation else self._cut_in_two()
         )
         """The classic problem, whose customers are the parcels; and the network's link for each link."""
+        self.price: Floats | None = None
+        """Each site's price when it was last open, for the next problem to start from."""
 
     def _cut_in_two(self) -> tuple[Transport, Ints]:
         network, module = self._network, main_size(self._network)
@@ -54,8 +59,12 @@ class Router:
             return None
         links = np.flatnonzero(is_open[parcels.site])
         own = parcels.over(links)
-        flow, price, _ = cheapest_flows(own, self._poll)
+        if self.price is None or len(links) < max(_MANY_LINKS, _MANY_A_PARCEL * len(parcels.demand)):
+            flow, price, _ = cheapest_flows(own, self._poll)
+        else:
+            flow, price, _ = cheapest_flows_near(own, self.price, self._poll)
         if flow is None:
             return None
+        self.price = np.where(is_open, price, price[is_open].mean() if self.price is None else self.price)
         cost = float(network.fixed_cost @ is_open + own.rate @ flow)
         return Routing(cost, totals(self.link[links], flow, len(self.rate)), price)

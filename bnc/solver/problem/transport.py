@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import Network
+from bnc.solver.problem.network import Network, totals
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, kernel
 
 _WORK_A_CALL = 20_000_000
 _SOLVED, _PAUSED, _STUCK = 0, 1, 2
+_NEAR_LINKS, _ATTEMPTS = 4, 6
+"""For a mean customer; and how often more are added before all are."""
 
 
 class Transport(NamedTuple):
@@ -63,6 +65,58 @@ def cheapest_flows(t: Transport, poll: Poll) -> Shipment:
     return _ship(t, t.rate, False, poll)
 
 
+def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
+    """The same, but sooner where the prices are about right. It works on the links that are cheap at them."""
+    start = np.searchsorted(t.customer, np.arange(len(t.demand) + 1))
+    if not np.diff(start).all():
+        return cheapest_flows(t, poll)
+
+    def extra(price: Floats) -> Floats:
+        rate = t.rate + price[t.site]
+        return rate - np.minimum.reduceat(rate, start[:-1])[t.customer]
+
+    # A site that is nobody's cheapest has too high a price.
+    near, count, excess = (
+        np.zeros(len(t.site), bool),
+        _NEAR_LINKS * len(t.demand),
+        np.full(len(price), np.inf),
+    )
+    np.minimum.at(excess, t.site, extra(price))
+    price = np.maximum(price - excess, 0)
+    for _ in range(_ATTEMPTS):
+        near |= (own := extra(price)) <= np.partition(own, count := min(count, len(own) - 1))[count]
+        links = np.flatnonzero(near)
+        poll(100_000 + 25 * len(near))
+        flow, found, stranded = _from_prices(t.over(links), price, poll)
+        if flow is None:
+            if near.all():
+                break
+            count *= 2
+            continue
+        price, flow = found, totals(links, flow, len(near))
+        rate = t.rate + price[t.site]
+        better = ~near & (
+            rate < np.maximum.reduceat(np.where(flow > 0, rate, -np.inf), start[:-1])[t.customer]
+        )
+        if not better.any():
+            return Shipment(flow, price, stranded)
+        near |= better
+    return cheapest_flows(t, poll)
+
+
+def _from_prices(t: Transport, price: Floats, poll: Poll) -> Shipment:
+    """One more customer takes all that is left over. With every site full, any prices will do for a start."""
+    site = np.flatnonzero(np.bincount(t.site, minlength=len(price)) * t.capacity)
+    if (spare := t.capacity[site].sum() - t.demand.sum()) < 0:
+        return Shipment(None, price, np.ones(len(t.demand), bool))
+    more = spare, site, np.full(len(site), len(t.demand)), t.capacity[site] + 1, np.zeros(len(site))
+    full = Transport._make([t.capacity, *map(np.append, t[1:], more)])
+    flow, rise, stranded = cheapest_flows(full._replace(rate=full.rate + price[full.site]), poll)
+    found = np.zeros(len(price))
+    found[site] = (price + rise)[site] - (price + rise)[site].min()
+    return Shipment(None if flow is None else flow[: len(t.site)], found, stranded[:-1])
+
+
 def some_flows(t: Transport, poll: Poll) -> Shipment:
     """Feasible flows, far sooner: each customer takes its cheapest links that have room, as it comes."""
     return _ship(t, np.zeros(len(t.rate)), True, poll)
@@ -88,7 +142,7 @@ def _ship(t: Transport, path_rate: Floats, within_room: bool, poll: Poll) -> Shi
         if filled == customers:
             status, more = _relieve(paths, s)
             work += more
-        if poll(30_000 + 2 * work) and status == _PAUSED:
+        if poll(30_000 + 4 * work) and status == _PAUSED:
             raise HaltedError
     if status == _STUCK:
         stranded[t.customer[(s.flow > 0) & s.full[t.site]]] = True

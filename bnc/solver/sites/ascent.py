@@ -11,6 +11,7 @@ from bnc.solver.sites.lagrangian import (
     ROUNDING,
     WORK_A_CALL,
     Classic,
+    Market,
     choice,
     choose,
     choosing_work,
@@ -23,6 +24,8 @@ from knapsack.kernel import Floats, Ints, Poll, kernel
 _FRESH = 0.1
 """The weight of the latest subgradient in the direction."""
 _PATIENCE, _PACE = 5, 0.3
+_STINT, _WORTH_GOING_ON = 25, 0.04
+"""A hasty ascent ends once so many steps close less than this share of the gap."""
 _MOST_DOUBLINGS = 200
 
 
@@ -63,7 +66,15 @@ class _Ascent(NamedTuple):
 
 
 def ascend(
-    c: Classic, sites: Ints, quotas: Quotas, duals: Duals, reach: float, enough: float, steps: int, poll: Poll
+    c: Classic,
+    sites: Ints,
+    quotas: Quotas,
+    duals: Duals,
+    reach: float,
+    enough: float,
+    steps: int,
+    poll: Poll,
+    hasty: bool = False,
 ) -> tuple[float, Duals, Floats]:
     """Raise the bound from these duals, until it passes `enough` or stalls.
 
@@ -73,20 +84,26 @@ def ascend(
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
     scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
     a = _Ascent(now, best, drift, np.zeros(len(sites)), np.flatnonzero(sites == FREE), scalars)
-    work, done = min(len(c.site), 20 * len(c.demand)) * 4 + choosing_work(c), 0
+    work, done = min(len(c.site), 20 * len(c.demand)) * (60 if c.whole else 4) + choosing_work(c), 0
+    m, noted, since = market(c), -np.inf, 0
     while done < steps:
-        last = min(steps, done + max(1, int(WORK_A_CALL / (work + len(c.site)))))
-        reached = _ascend(c, sites, quotas, a, enough, done, last)
+        last = min(steps, since + _STINT, done + max(1, int(WORK_A_CALL / (work + len(c.site)))))
+        reached = _ascend(c, sites, quotas, a, enough, done, last, m)
         if poll(20_000 + work * (reached - done)) or reached < last:
             break
-        done = last
+        if (done := last) == since + _STINT:
+            if hasty and scalars[0] - noted < _WORTH_GOING_ON * min(enough - scalars[0], reach):
+                break
+            noted, since = scalars[0], done
     return float(scalars[0]), best, a.often
 
 
 @kernel
-def _ascend(c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first: int, last: int) -> int:
+def _ascend(
+    c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first: int, last: int, m: Market
+) -> int:
     """Take the steps `first..last`, and return where it ended."""
-    m, w, need = market(c), choice(np.empty(len(sites), np.bool_), a.order), c.demand.sum()
+    w, need = choice(np.empty(len(sites), np.bool_), a.order), c.demand.sum()
     (pay, toll), (drift, toll_drift), chosen = a.now, a.drift, w.chosen
     best, target, reach, pace, failures = a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4]
     short, step = np.empty(len(pay)), first

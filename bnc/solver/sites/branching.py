@@ -18,9 +18,9 @@ from bnc.solver.sites.ascent import Duals, Quotas, ascend, first_duals
 from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Proof, Relaxation
-from knapsack.kernel import Floats
+from knapsack.kernel import Floats, Ints
 
-_FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, 120, 30
+_FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, 200, 30
 """Of the ascent."""
 _TRIALS = 4
 """The most promising groups. One that has never been branched on gets a short ascent on both sides."""
@@ -28,6 +28,10 @@ _REACH = 0.02
 """How far above a bound its ascent aims at first, as a share of it."""
 _FRACTIONAL = 0.15
 """A group's count must be so far from a whole number."""
+_HANDICAP = 0.3
+"""Of a group against a single site: a quota gives the ascent more to do, and not less."""
+_FEW_CUSTOMERS, _MANY_CUSTOMERS, _WORTH_WHOLE_DEMANDS = 2.5, 8, 0.003
+"""Between so many customers a site, 0-1 knapsacks must raise the first bound by this share."""
 _LOSS_MARGIN = 1.3
 _NANOSECONDS_A_NODE = 400_000
 
@@ -44,6 +48,8 @@ class Branching:
         duals, quotas = first_duals(classic, sites, run.should_stop), Quotas.none()
         reach = 5 * _REACH * float(duals.pay @ classic.demand)
         duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop)[1]
+        if run.problem.network.single_source:
+            duals = self._try_whole_demands(sites, duals, reach / 5)
         self.root_proof = relaxation.prove(sites, quotas, duals)
         self.root = Node(self.root_proof.bound, sites, quotas, duals)
         self._gain, self._seen = np.zeros((2, 2, MOST_GROUPS_A_SITE * len(sites)))
@@ -71,6 +77,22 @@ class Branching:
             child.bound = float(proof.if_decided[child.sites[decided], decided].max(initial=bound))
         return children, proof
 
+    def _try_whole_demands(self, sites: Ints, duals: Duals, reach: float) -> Duals:
+        """The sites' knapsacks become 0-1 ones if that raises the bound enough."""
+        run, relaxation, none = self._run, self._relaxation, Quotas.none()
+        if (
+            served := run.problem.network.capacity.mean() / run.problem.network.demand.mean()
+        ) > _MANY_CUSTOMERS:
+            return duals
+        found, whole = [], relaxation.classic._replace(whole=True)
+        for classic in (relaxation.classic, whole):
+            found.append(ascend(classic, sites, none, duals, reach, run.cost, _FIRST_STEPS, run.should_stop))
+            duals = found[-1][1]
+        if served > _FEW_CUSTOMERS and found[1][0] <= found[0][0] * (1 + _WORTH_WHOLE_DEMANDS):
+            return found[0][1]
+        relaxation.classic = whole
+        return duals
+
     @cached_property
     def _clusters(self) -> Clusters:
         free = np.flatnonzero(self.root.sites == FREE)
@@ -81,7 +103,15 @@ class Branching:
         # The payments give a scale even where the bound is 0, as it is with a free site in every town.
         reach = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.duals.pay) @ classic.demand))
         found = ascend(
-            classic, node.sites, node.quotas, node.duals, reach, enough, steps, self._run.should_stop
+            classic,
+            node.sites,
+            node.quotas,
+            node.duals,
+            reach,
+            enough,
+            steps,
+            self._run.should_stop,
+            hasty=bool(node.branch),
         )
         if node.branch:
             group, side, distance, before = node.branch
@@ -101,6 +131,7 @@ class Branching:
                 node.side(members, quota, Branch(group, side, moved[side], value), most) for side in (0, 1)
             ]
             score = promise if known else prod([self._trial(child, value, cutoff) for child in sides])
+            score *= 1 if known or len(members) == 1 else _HANDICAP
             if score > best or not chosen:
                 best, chosen = score, sides
         return [child for child in chosen if child]
@@ -117,6 +148,7 @@ class Branching:
         typical = (gain.sum(axis=1, keepdims=True) + 1e-9) / (seen.sum(axis=1, keepdims=True) + 1)
         promise = ((gain + typical / 2) / (seen + 0.5) * moved).prod(axis=0)
         single, mixed = groups.last - groups.first == 1, moved.min(axis=0) > _FRACTIONAL
+        promise *= np.where(single, 1, _HANDICAP)
         usable = np.flatnonzero(np.where(single, fewest < most, (most - fewest > 1) & mixed))
         for group in usable[np.argsort(-promise[usable], kind="stable")].tolist():
             if single[group] or not node.lies_on_one_side(groups.members(group), int(quota[group])):

@@ -30,6 +30,18 @@ class Classic(NamedTuple):
     max_sites: int
     site_start: Ints
     """Room for each site's links, in the work arrays of a `Market`."""
+    whole: bool = False
+    """Whether a site takes all of a demand or none, which is true under single sourcing, and dearer."""
+
+
+class Basket(NamedTuple):
+    """For 0-1 knapsacks: by entry of a market, whether it is left unsold; and working space."""
+
+    unsold: Flags
+    gain: Floats
+    size: Ints
+    order: Ints
+    space: Space
 
 
 class Market(NamedTuple):
@@ -47,6 +59,7 @@ class Market(NamedTuple):
     value: Floats
     price: Floats
     scratch: FloatTable
+    basket: Basket
 
 
 class Choice(NamedTuple):
@@ -60,12 +73,14 @@ class Choice(NamedTuple):
     space: Space
 
 
-@helper
+@kernel
 def market(c: Classic) -> Market:
     sites, links, scratch = len(c.capacity), len(c.site), np.empty((2, len(c.demand)))
     by_link = np.empty(links, np.int32), np.empty(links), np.empty(links), np.empty(links)
+    customers = np.empty(len(c.demand), np.int64)
+    basket = Basket(np.empty(links, np.bool_), scratch[0], customers, customers.copy(), space())
     return Market(
-        c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch
+        c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch, basket
     )
 
 
@@ -139,6 +154,34 @@ def _earnings(
 
 
 @inner
+def _sort(order: Ints, value: Floats, capacity: Ints) -> None:
+    """By value over capacity. One pass of insertion mostly does; if it drags on, Shell's gaps come first."""
+    gap, patience = 1, 20 * len(order)
+    while gap:
+        for a in range(gap, len(order)):
+            i, b = order[a], a
+            while b >= gap and value[order[b - gap]] * capacity[i] > value[i] * capacity[order[b - gap]]:
+                order[b], b, patience = order[b - gap], b - gap, patience - 1
+            order[b] = i
+            if patience < 0:
+                gap, patience = len(order), 2**62
+                break
+        gap = (gap + 1) // 3
+
+
+@inner
+def _whole_earnings(profit: Floats, amount: Floats, capacity: int, b: Basket, unsold: Flags) -> float:
+    """A bound on the profit from whole demands: all, less the least that must go for the rest to fit."""
+    count, total, over = 0, 0.0, -capacity
+    for e in range(len(profit)):
+        unsold[e], b.gain[e], b.size[e] = profit[e] <= 0, profit[e] * amount[e], amount[e]
+        if not unsold[e]:
+            b.order[count], count, total, over = e, count + 1, total + b.gain[e], over + b.size[e]
+    _sort(b.order[:count], b.gain, b.size)
+    return total * (1 + ROUNDING) - cheapest_cover(b.gain, b.size, b.order[:count], over, unsold, b.space)[0]
+
+
+@inner
 def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
     """Value every site that is not closed. Returns what the customers pay, less its rounding error."""
     paid = 0.0
@@ -156,6 +199,10 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
         if first < last:
             offers = m.profit[first:last], m.amount[first:last]
             earned, m.price[i] = _earnings(*offers, c.capacity[i], m.price[i], m.scratch)
+            if c.whole:
+                earned = min(
+                    earned, _whole_earnings(*offers, c.capacity[i], m.basket, m.basket.unsold[first:last])
+                )
         m.value[i] = c.fixed_cost[i] - earned
     return paid - ROUNDING * abs(paid)
 
@@ -163,6 +210,10 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
 @inner
 def serve(c: Classic, m: Market, i: int, short: Floats) -> None:
     """Take what site i sells off what the customers are `short` of."""
+    if c.whole:
+        for e in range(c.site_start[i], m.end[i]):
+            short[m.buyer[e]] -= m.amount[e] * (not m.basket.unsold[e])
+        return
     room, price = float(c.capacity[i]), m.price[i]
     for e in range(np.uint64(c.site_start[i]), np.uint64(m.end[i])):
         sold = m.amount[e] * (m.profit[e] > price)
@@ -174,22 +225,6 @@ def serve(c: Classic, m: Market, i: int, short: Floats) -> None:
             short[m.buyer[e]], room = short[m.buyer[e]] - sold, room - sold
             if not room:
                 break
-
-
-@inner
-def _sort(order: Ints, value: Floats, capacity: Ints) -> None:
-    """By value over capacity. One pass of insertion mostly does; if it drags on, Shell's gaps come first."""
-    gap, patience = 1, 20 * len(order)
-    while gap:
-        for a in range(gap, len(order)):
-            i, b = order[a], a
-            while b >= gap and value[order[b - gap]] * capacity[i] > value[i] * capacity[order[b - gap]]:
-                order[b], b, patience = order[b - gap], b - gap, patience - 1
-            order[b] = i
-            if patience < 0:
-                gap, patience = len(order), 2**62
-                break
-        gap = (gap + 1) // 3
 
 
 @inner

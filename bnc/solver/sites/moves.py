@@ -56,7 +56,7 @@ def improve(
 
     Moves are tried in order of a bound on their cost, and `stop` is asked before each.
     """
-    classic, count = relaxation.classic, len(sites)
+    classic, count = relaxation.classic._replace(whole=False), len(sites)
     failed: set[tuple[int, int]] = set()
     while True:
         some = max(1, _MOST_ESTIMATES // (count + len(classic.site)))

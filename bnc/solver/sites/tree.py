@@ -22,8 +22,13 @@ from knapsack.kernel import Flags, Floats, HaltedError
 
 _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
-_FIRST_CREDIT = 4e6
-"""In links routed."""
+_FIRST_CREDIT, _MOST_FIRST_CREDIT, _CREDIT_A_NODE = 4e6, 200.0, 0.7
+"""For local search: in links routed, then in site sets."""
+_TO_GO_ON, _TO_WANDER = 20, 60
+"""The credit for taking up a search again, and for starting one from a site set that promises nothing."""
+_ALL_ROUTED, _ROUTE_EVERY, _WANDER_EVERY = 30, 4, 16
+_HEAD_START, _SHARE, _SHARE_AFTER_SUCCESS = 3e8, 0.08, 0.4
+"""Nanoseconds, and shares of all effort: of the whole run's, and of that up to the latest better site set."""
 _POLISHING_NODES = 20
 
 
@@ -43,8 +48,9 @@ class Tree:
         self._arrival = count()
         self._tried: set[bytes] = set()
         self._best_routing = inf
-        self._credit = min(200.0, _FIRST_CREDIT / len(self.router.rate))
+        self._credit = min(_MOST_FIRST_CREDIT, _FIRST_CREDIT / len(self.router.rate))
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
+        self._spent = self._succeeded_at = 0.0
         self._unfinished: tuple[Flags, Routing] | None = None
 
     def __len__(self) -> int:
@@ -90,6 +96,7 @@ class Tree:
         if root.bound <= run.cutoff and not run.overdue():
             with run.phase("heuristics"):
                 value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
+                self.router.price = price
                 rate = self.router.rate + price[run.problem.network.site]
                 found = moves.complete(
                     run.problem, rate, self.branching.root_proof.chosen, value, run.overdue
@@ -129,6 +136,7 @@ class Tree:
             with run.phase("cores"):
                 leaf = node.leaf = node.leaf or self.leaves.at(node.sites)
             if leaf.bound <= node.bound and not leaf.parts:
+                leaf.bound = node.bound
                 self.leaves.advance(leaf)
             for part in leaf.parts or [leaf]:
                 self.push(Node(max(node.bound, part.bound), node.sites, node.quotas, node.duals, leaf=part))
@@ -146,19 +154,27 @@ class Tree:
 
     def try_sites(self, is_open: Flags) -> None:
         """Look at a node's favourite site set: every one at first, then fewer."""
-        self._credit += 0.7
+        run, began = self.run, self.run.effort
+        if self._spent <= _HEAD_START + _SHARE * began + _SHARE_AFTER_SUCCESS * self._succeeded_at:
+            self._try(is_open)
+            self._spent += run.effort - began
+        if self.best_leaf:
+            self.leaves.dive(self.best_leaf)
+
+    def _try(self, is_open: Flags) -> None:
+        self._credit += _CREDIT_A_NODE
         key = np.packbits(is_open).tobytes()
-        if self._unfinished and self._credit >= 20:
+        if self._unfinished and self._credit >= _TO_GO_ON:
             self._follow(*self._unfinished)
         elif key not in self._tried and is_open.sum() <= self.run.problem.max_sites:
             self._tried.add(key)
             tried = len(self._tried)
-            if (tried <= 30 or tried % 4 == 0) and (routing := self.router.route(is_open)):
+            if (tried <= _ALL_ROUTED or tried % _ROUTE_EVERY == 0) and (
+                routing := self.router.route(is_open)
+            ):
                 promising = routing.cost < self._best_routing * (1 + _PROMISING)
-                if promising or (tried % 16 == 0 and self._credit >= 60):
+                if promising or (tried % _WANDER_EVERY == 0 and self._credit >= _TO_WANDER):
                     self._follow(is_open, routing)
-        if self.best_leaf:
-            self.leaves.dive(self.best_leaf)
 
     def _follow(self, is_open: Flags, routing: Routing) -> None:
         run = self.run
@@ -171,7 +187,7 @@ class Tree:
         if routing.cost <= self._best_routing:
             self._unfinished = None if finished else (is_open, routing)
         if routing.cost < self._best_routing or run.flow is None:
-            self._best_routing = min(self._best_routing, routing.cost)
+            self._best_routing, self._succeeded_at = min(self._best_routing, routing.cost), run.effort
             self.best_leaf = self.leaves.at(is_open.astype(np.int64), routing)
             self.leaves.repair(self.best_leaf, routing)
 

@@ -1,6 +1,7 @@
 """Several processes on one tree. Each works on a few of the best nodes, and hands back what is left.
 
-A leaf that is under way stays with its worker, since its state is large and dear to make again.
+A leaf that is under way stays with its worker, since its state is large and dear to make again. When another
+worker has nothing to do, it gets a piece of that leaf's core.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ class Workers:
         run.loader.compile_all(direct=run.options.core == "cbc")
         options = replace(run.options, progress=None, gap=0.0, time_limit=None, start=None, workers=1)
         own = [cut for cut in options.cuts if not isinstance(cut, str)]
-        work = with_code((run.translation, options), own)
+        work = with_code((run.translation, run.problem, options), own)
         in_use = [name for name, kernel in KERNELS.items() if kernel.loaded]
         self._orders = work, cache.temporary_folder(), in_use
         self._started = [stack.enter_context(Child(_work, self._inbox)) for _ in range(run.options.workers)]
@@ -67,10 +68,16 @@ class Workers:
                     count = min(len(tree), max(1, min(_NODES_A_TURN, len(tree) // (2 * len(self._started)))))
                     self._bounds[worker] = bound
                     self._busy.add(worker)
-                    worker.send(([_light(tree.pop()) for _ in range(count)], run.flow))
+                    nodes = [_light(tree.pop()) for _ in range(count)]
+                    worker.send((nodes, run.flow, self._hungry()))
             with run.phase("workers"):
                 self._listen(0.05)
             run.raise_bound(min(tree.bound, *self._bounds.values()))
+
+    def _hungry(self) -> bool:
+        """Whether some worker holds nothing, and the tree has nothing for it."""
+        cutoff = self._tree.run.cutoff
+        return self._tree.bound > cutoff and max(self._bounds.values()) > cutoff
 
     def _listen(self, seconds: float) -> None:
         try:
@@ -105,7 +112,7 @@ class Workers:
 
 def _light(node: Node) -> Node:
     """A whole site set's leaf is made again by whoever takes it."""
-    part = node.leaf and node.leaf.ranges and replace(node.leaf, relaxed=None)
+    part = node.leaf and (node.leaf.ranges or node.leaf.piece) and replace(node.leaf, relaxed=None)
     return replace(node, leaf=part or None)
 
 
@@ -117,7 +124,7 @@ def _work(parent: Parent) -> None:
     for name in in_use:
         with suppress(KeyError):
             KERNELS[name].load()
-    translation, options = pickle.loads(work)
+    translation, problem, options = pickle.loads(work)
     told = [inf]
 
     def tell(_: object) -> None:
@@ -126,6 +133,7 @@ def _work(parent: Parent) -> None:
             parent.send(_Report(run.flow))
 
     run = Run(translation, replace(options, seed=options.seed ^ number, progress=tell), Loader())
+    run.problem = problem
     run.offer(flow)
     tree = Tree(run)
     polish = Neighbourhoods(tree)
@@ -137,7 +145,7 @@ def _work(parent: Parent) -> None:
         parent.send(error)
 
 
-def _turn(tree: Tree, polish: Neighbourhoods, nodes: list[Node], flow: Ints | None) -> _Report:
+def _turn(tree: Tree, polish: Neighbourhoods, nodes: list[Node], flow: Ints | None, hungry: bool) -> _Report:
     run = tree.run
     run.stats.update({"nodes": 0, "cores": {}})
     run.tallies = {}
@@ -145,6 +153,9 @@ def _turn(tree: Tree, polish: Neighbourhoods, nodes: list[Node], flow: Ints | No
     for node in nodes:
         tree.push(node)
     end = run.seconds + _TURN_SECONDS
+    if hungry and (piece := tree.leaves.spare()):
+        end = 0.0
+        tree.push(replace(tree.root, bound=piece.bound, sites=piece.sites, leaf=piece))
     while len(tree) and run.seconds < end:
         tree.step()
         polish.catch_up()
