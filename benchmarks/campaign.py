@@ -19,6 +19,7 @@ from benchmarks.random_instances import random_instance
 WAYS: dict[str, dict[str, Any]] = {
     "default": {},
     "dp cores": {"core": "dp"},
+    "branching cores": {"core": "branching"},
     "pattern cores": {"core": "patterns"},
     "cbc cores": {"core": "cbc"},
     "paper's cuts": {"cuts": "paper"},

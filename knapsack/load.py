@@ -16,7 +16,8 @@ from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
 _MOST_STATES = 150_000_000  # over all layers, at four bytes each
-_NANOSECONDS_A_LAYER, _NANOSECONDS_A_MOVE = 10_000, 15
+_NANOSECONDS_A_LAYER, _NANOSECONDS_A_STATE, _NANOSECONDS_A_MOVE = 15_000, 20, 15
+_STATES_IN_CACHE = 50_000
 _MIX = -7046029254386353131  # 2^64 over the golden ratio, as a signed integer
 
 
@@ -54,9 +55,9 @@ def search(trellis: Trellis, loads: Loads, room: float, width: int, give_up: flo
     trail: list[Indices] = []
     unexplored, states, work, layers = np.inf, 0, 0, len(trellis.ends)
     for v in range(layers):
-        work += _NANOSECONDS_A_LAYER + _NANOSECONDS_A_MOVE * len(values) * int(
-            trellis.start[v + 1] - trellis.start[v]
-        )
+        state = _NANOSECONDS_A_STATE * (1 if len(values) < _STATES_IN_CACHE else 4)
+        moves = int(trellis.start[v + 1] - trellis.start[v])
+        work += _NANOSECONDS_A_LAYER + len(values) * (state + _NANOSECONDS_A_MOVE * moves)
         if work > 1e6 or unexplored < give_up or v + 1 == layers:
             if (poll(work) and v + 1 < layers) or unexplored < give_up:
                 return Search(None, np.inf, min(unexplored, values.min()))

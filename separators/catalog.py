@@ -2,6 +2,7 @@
 
 from separators.ceil import Ceil
 from separators.cost import Cost
+from separators.cover import Cover
 from separators.family import Family
 from separators.floor import Floor
 from separators.flow_link import FlowLink
@@ -9,5 +10,5 @@ from separators.module import ModuleRounding
 from separators.site_count import SiteCount
 from separators.use_link import UseLink
 
-_ALL: tuple[type[Family], ...] = (Floor, Ceil, SiteCount, FlowLink, ModuleRounding, UseLink, Cost)
+_ALL: tuple[type[Family], ...] = (Floor, Ceil, SiteCount, FlowLink, ModuleRounding, UseLink, Cost, Cover)
 FAMILIES = {family.name: family for family in _ALL}

@@ -18,6 +18,7 @@ class Family(ABC):
     name: ClassVar[str]
     formulations: ClassVar[tuple[str, ...]] = ("dm+", "m")
     needs_modules: ClassVar[bool] = False
+    needs_single_source: ClassVar[bool] = False
 
     @abstractmethod
     def violated(self, model: Model, point: Floats, threshold: float, limit: int) -> Rows:

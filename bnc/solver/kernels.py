@@ -27,7 +27,13 @@ _TOGETHER = (
     ),
     (("knapsack.boxes",), ("knapsack.simplex", "knapsack.patterns._near_corners", "knapsack.ranges")),
     (
-        ("separators.rounding", "separators.module", "separators.linking", "separators.site_count"),
+        (
+            "separators.rounding",
+            "separators.module",
+            "separators.linking",
+            "separators.site_count",
+            "separators.cover",
+        ),
         (
             "separators.cost",
             "separators.gate",

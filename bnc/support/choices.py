@@ -8,7 +8,7 @@ CHOICES = {
     "callback": ("cuts", "lazy", "static"),
 }
 PRESETS = ("auto", "none", "paper", "all")
-FAMILIES = ("floor", "ceil", "site-count", "flow-link", "module", "use-link", "cost")
+FAMILIES = ("floor", "ceil", "site-count", "flow-link", "module", "use-link", "cost", "cover")
 PAPER_NUMBERS = dict(zip(("21", "22", "23", "24", "25"), FAMILIES, strict=False))
 SQUARE_SHAPES = ("paper", "small", "large", "heavy", "bulk", "planner", "cable", "flat", "tight", "split")
 SHAPES = (*SQUARE_SHAPES, "pallets", "kilos", "onestop", "yearly", "lines", "standing", "towns", "median")

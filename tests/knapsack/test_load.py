@@ -12,7 +12,7 @@ from tests.oracle import never
 def random_trellis(seed):
     """Three sites and three customers with arbitrary shares, and the cost of every solution.
 
-    By seed, rows are plain, have a modulus, or count a site's load in grains.
+    By seed, rows are plain, have a modulus, or count a site's load in grains; some have a least load.
     """
     random = np.random.default_rng(seed)
     size = np.concatenate([random.integers(2, 9, 3), random.integers(1, 5, 3)])
@@ -24,17 +24,21 @@ def random_trellis(seed):
     loads = level[choices] @ (ends[:, :, None] == np.arange(6)).any(axis=1)
     modulus, idle = np.full(6, 3 * (seed % 3 == 1)), random.integers(0, 4, 6) * ~exact * float(seed % 3 == 1)
     lacking = (size - loads) % 3 if modulus.any() else size - loads
-    fits = np.where(exact, lacking == 0, lacking >= 0).all(axis=1)
-    rows, level, grain = Rows(size, exact, modulus, idle), np.tile(level, (2, 1)), ~exact * (seed % 3 // 2)
-    coarse = level >> np.array([[grain[0]], [0]])
-    true, layout = (
-        lay_out(rows, ends, start, level),
-        lay_out(rows._replace(size=size >> grain), ends, start, coarse),
+    spare = ~exact * (seed % 3 != 1) * (seed % 2) * (size - random.integers(0, 3, 6))
+    loose, exact = ~exact & (spare == 0), exact | (spare > 0)
+    fits = ((lacking >= 0) & (loose | (lacking <= spare))).all(axis=1)
+    rows, level, grain = (
+        Rows(size, exact, modulus, idle, spare),
+        np.tile(level, (2, 1)),
+        (np.arange(6) < 3) * (seed % 3 // 2),
     )
-    trellis = Trellis(*rows[1:], ends, start, coarse, share, *layout, *np.empty((2, layout.offset[-1])))
+    coarse = level >> np.array([[grain[0]], [0]])
+    rounded = rows._replace(size=size >> grain, exact=exact & (grain == 0), spare=spare * (grain == 0))
+    true, layout = lay_out(rows, ends, start, level), lay_out(rounded, ends, start, coarse)
+    trellis = Trellis(*rounded[1:4], ends, start, coarse, share, *layout, *np.empty((2, layout.offset[-1])))
     costs = share.sum(axis=0)[choices].sum(axis=1) + lacking @ idle
     solutions = dict(zip(map(tuple, choices[fits]), costs[fits], strict=True))
-    return trellis, Loads(size, grain, level, true.low, true.offset), solutions
+    return trellis, Loads(size, exact, grain, level, true.low, true.offset), solutions
 
 
 @pytest.mark.parametrize("seed", range(90))
@@ -54,7 +58,7 @@ def test_bounds_hold_and_the_search_is_exact_before_and_after_balancing(seed):
         assert (found, unexplored) == (best, np.inf)
         if solutions:
             assert search(trellis, loads, best - bound - 0.5, 10_000, -np.inf, never).entries is None
-        balance(trellis, np.geomspace(2, 0.05, 30), 1.3)
+        balance(trellis, np.geomspace(2, 0.05, 30), 1.0, 0.45)
         assert trellis.share.sum(axis=0) == pytest.approx(totals)
 
 
@@ -63,7 +67,7 @@ def test_balancing_closes_most_of_the_gap():
     for trellis, _, solutions in map(random_trellis, range(0, 60, 3)):
         if solutions:
             before += min(solutions.values()) - evaluate(trellis)[0]
-            balance(trellis, np.geomspace(2, 0.05, 60), 1.3)
+            balance(trellis, np.geomspace(2, 0.05, 60), 1.0, 0.45)
             after += min(solutions.values()) - evaluate(trellis)[0]
     assert after < 0.2 * before
 

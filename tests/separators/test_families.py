@@ -131,3 +131,16 @@ def test_the_cost_cut_makes_a_customer_pay_for_whole_modules(formulation):
     instance = bnc.Instance.from_arrays([50, 50], 0, [9], [[0], [0]], [(8, 400)])
     assert bnc.bound(instance, "none", formulation=formulation) == pytest.approx(450)
     assert bnc.bound(instance, "cost", formulation=formulation) == pytest.approx(800)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_covers_keep_every_load_that_fits_and_cut_off_the_point(seed):
+    random = np.random.default_rng(seed)
+    demand, capacity = random.integers(1, 12, 8), int(random.integers(11, 30))
+    instance = bnc.Instance.from_arrays([capacity], 0, demand, np.zeros((1, 8)), single_source=True)
+    model, served = build(instance, "m").model, np.array(list(itertools.product([0, 1], repeat=8)))
+    point = np.append(random.uniform(0.8, 1), random.random(8) ** 0.3)
+    (cut,) = FAMILIES["cover"]().violated(model, point, -np.inf, 1)
+    row = np.bincount(cut.columns, cut.coefficients, 9)
+    assert (served[served @ demand <= capacity] @ row[1:]).max() == -row[0]
+    assert len(FAMILIES["cover"]().separate(model, point)) == (row @ point > 1e-6)

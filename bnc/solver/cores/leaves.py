@@ -41,7 +41,8 @@ class Leaves:
         """The cutoff at which the leaves beyond it were last forgotten."""
         self._order: list[type[Way]] = [ByPatterns, ByLoads, ByBranching]
         if has_few_units(run.problem.network):
-            self._order = [ByLoads, ByBranching, ByPatterns]
+            self._order = [ByLoads, ByBranching]
+            self._order += [] if run.problem.network.single_source else [ByPatterns]
         if has_many_modules(run.problem.network):
             self._order.insert(0, ByResidues)
         self._favourite = self._order[0]

@@ -8,8 +8,8 @@ from bnc.solver.cores.workshop import Workshop
 
 _FIRST_STINT = 3e7
 """Nanoseconds that the first way has to itself."""
-_STINT, _LEAST_SHARE = 0.25, 0.12
-"""Of all effort on the leaf so far."""
+_STINT, _LEAST_SHARE, _DROUGHT = 0.25, 0.12, 0.3
+"""Of all effort on the leaf so far. A leader that has gained nothing for a drought is as good as any."""
 
 
 class Way(Protocol):
@@ -31,6 +31,8 @@ class _Account:
     spent: float = 0.0
     recent_effort: float = 0.0
     recent_gain: float = 0.0
+    dry: float = 0.0
+    """Effort since its last gain."""
 
 
 class Turns:
@@ -64,11 +66,10 @@ class Turns:
 
     def book(self, effort: float, gain: float) -> None:
         own, effort = self._current, max(effort, 1.0)
-        own.spent, own.recent_effort, own.recent_gain = (
-            own.spent + effort,
-            own.recent_effort + effort,
-            own.recent_gain + gain,
-        )
+        own.spent += effort
+        own.recent_effort += effort
+        own.recent_gain += gain
+        own.dry = 0.0 if gain else own.dry + effort
         self._left -= effort
         if own.way.exhausted or self._left < own.way.next_effort / 2:
             self._next_stint()
@@ -78,7 +79,7 @@ class Turns:
         able = [account for account in self._accounts if not account.way.exhausted] or self._accounts
         leader = max(able, key=_pace)
         behind = min(able, key=lambda account: account.spent + account.way.next_effort)
-        share = _LEAST_SHARE if leader.recent_gain else 0.5
+        share = _LEAST_SHARE if leader.recent_gain and leader.dry < _DROUGHT * spent else 0.5
         starved = behind.spent + behind.way.next_effort < share * spent
         self._current = behind if starved else leader
         self._left = max(_FIRST_STINT, _STINT * spent) * (1 if self._current is leader else 0.5)

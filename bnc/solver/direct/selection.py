@@ -26,6 +26,7 @@ _AUTO = {
     "dm+": ("site-count", "use-link", "cost", "ceil"),
     "m": ("site-count", "flow-link", "module", "cost"),
 }
+_AUTO_IN_A_SEARCH = ("cover",)
 _AUTO_UP_FRONT = ("site-count", "cost")
 _AUTO_UP_FRONT_UNREDUCED = ("flow-link", "use-link")
 _LARGEST_MODULE_UP_FRONT = 40
@@ -94,7 +95,7 @@ def select(
     else:
         candidates = [compact]
     for name, own_levels in candidates:
-        selection = _selection(problem, scope, cuts, name, own_levels, callback)
+        selection = _selection(problem, scope, cuts, name, own_levels, callback, searching)
         if not (refusal := _refusal(selection)):
             return selection
     raise ModelTooLargeError(refusal)
@@ -111,6 +112,10 @@ def check_families(problem: Problem, cuts: Sequence[Any], formulation: str) -> N
             raise InputError(f"cuts: {name!r} is an inequality of (DM+), and does not fit formulation 'm'")
         if FAMILIES[name].needs_modules and not problem.modular:
             raise InputError(f"cuts: {name!r} is an inequality on modules, and this instance has none")
+        if FAMILIES[name].needs_single_source and not problem.network.single_source:
+            raise InputError(
+                f"cuts: {name!r} holds under single sourcing, and this instance may split demands"
+            )
     own = [name_of(cut) for cut in cuts if not isinstance(cut, str | Family)]
     if clash := next((name for name in own if own.count(name) > 1 or name in FAMILIES), None):
         raise InputError(f"cuts: the name {clash!r} is taken; give each separator a `name` of its own")
@@ -121,9 +126,15 @@ def _names(cuts: Sequence[Any]) -> list[str]:
 
 
 def _selection(
-    problem: Problem, scope: Scope, cuts: Sequence[Any], formulation: str, levels: str, callback: str
+    problem: Problem,
+    scope: Scope,
+    cuts: Sequence[Any],
+    formulation: str,
+    levels: str,
+    callback: str,
+    searching: bool,
 ) -> Selection:
-    presets = _PRESETS | {"auto": _AUTO[formulation]}
+    presets = _PRESETS | {"auto": _AUTO[formulation] + _AUTO_IN_A_SEARCH * searching}
     names = {name for cut in cuts if isinstance(cut, str) for name in presets.get(cut, [cut])}
     families = [
         family()
@@ -131,6 +142,7 @@ def _selection(
         if name in names
         and formulation in family.formulations
         and (problem.modular or not family.needs_modules)
+        and (problem.network.single_source or not family.needs_single_source)
     ]
     early = _up_front(problem, scope, cuts, callback)
     later = [family for family in families if family.name not in early]

@@ -57,7 +57,9 @@ class Problem:
 
     def rounded_down(self, target: float) -> float:
         """A target with no more room than the plans up to this one need."""
-        return (floor(target / self.step + 0.02) + 0.01) * self.step if self.step else target
+        return (
+            (floor(target / self.step + 0.02) + 0.05) * self.step if abs(target) < 1e9 * self.step else target
+        )
 
     def open_sites(self, flow: Ints) -> Ints:
         """The sites that ship something or are forced open."""

@@ -8,6 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bnc.solver.cores.core import Core
+from bnc.solver.cores.forking import sides
 from bnc.solver.cores.mixing import BoxSearch, best_prices
 from bnc.solver.cores.part import Part, all_flows
 from bnc.solver.cores.pricing import Priced
@@ -16,6 +17,7 @@ from bnc.solver.problem.infeasibility import evident_reason
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, Ranges
 from bnc.solver.problem.routing import Router
 from bnc.solver.problem.translation import Translation
+from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flows_near
 from bnc.solver.sites.ascent import Duals, Quotas, ascend
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Relaxation
@@ -28,7 +30,8 @@ tight = st.integers(0, 10_000).map(
 larger = st.integers(0, 10_000).map(
     lambda seed: oracle.seeded_instance(seed, sites=3, customers=2, most_demand=14)
 )
-instances, seeds = st.one_of(tight, larger, oracle.instances(most_demand=5)), st.integers(0, 1000)
+whole = tight.map(lambda instance: instance.replace(single_source=True))
+instances, seeds = st.one_of(tight, whole, larger, oracle.instances(most_demand=5)), st.integers(0, 1000)
 SLIGHT = 1e-6
 
 
@@ -90,6 +93,7 @@ def among(flows, flow):
 def test_the_site_bound_and_its_probes_hold(instance, seed, steps, most_steps):
     case = Case(instance, seed, [FREE, FREE, FREE, OPEN, CLOSED])
     relaxation, random, count = Relaxation(case.problem, case.router, never), case.random, len(case.sites)
+    relaxation.classic = relaxation.classic._replace(whole=instance.single_source and seed % 4 > 0)
     member, sign, quota = random.permutation(count)[:3], int(random.choice([-1, 1])), int(random.integers(3))
     quotas = Quotas.none().plus(member, sign, quota)
     pay = random.random(len(relaxation.classic.demand)) * 3 * case.router.rate.max()
@@ -146,6 +150,7 @@ def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, 
     target = case.target()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bnc.solver.cores.core._GRAINS", grains)
+        patch.setattr("bnc.solver.cores.pricing._LITTLE_SLACK", 99 * (seed % 2))
         core = Core(*Priced(case.network, case.sites, case.ranges, case.price).core(target), target, never)
         core.tighten([0.05, 0.01], 8)
         flow, cost, missed = core.reordered(case.random).reversed().search(10_000, target)
@@ -153,6 +158,56 @@ def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, 
     assert (missed, case.problem.feasible(flow)) == (np.inf, True)
     assert cost == pytest.approx(case.problem.cost(flow, np.flatnonzero(case.sites == OPEN)), abs=SLIGHT)
     assert core.bound - SLIGHT <= cost <= case.plans[0][2] + SLIGHT
+
+
+@settings(max_examples=150)
+@given(instances, seeds)
+def test_the_sides_of_a_core_keep_its_plans(instance, seed):
+    case = Case(instance, seed)
+    target = case.target()
+    cores = [Core(*Priced(case.network, case.sites, case.ranges, case.price).core(target), target, never)]
+    for _ in range(3):
+        cores = [
+            side
+            for core in cores
+            for side in (sides(case.network, core) if len(core.choices.link) else [core])
+        ]
+        for flow, _, cost in case.plans[: len(case.up_to(target))]:
+            assert any(among(core.flows(), flow) and core.bound <= cost + SLIGHT for core in cores)
+
+
+@given(whole, seeds)
+def test_trimmed_capacities_and_rounded_bounds_lose_no_plan(instance, seed):
+    case = Case(instance, seed, [FREE])
+    problem = case.problem.trimmed()
+    for flow, _, cost in case.plans:
+        assert problem.feasible(flow)
+        assert problem.rounded_up(cost - case.random.random() ** 9) <= cost + SLIGHT
+        assert problem.rounded_down(cost + SLIGHT) >= cost
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_transportation_problem_has_one_optimum_from_any_prices(seed):
+    random = np.random.default_rng(seed)
+    customer, site = np.nonzero(random.random((12, 9)) < 0.8)
+    demand, capacity = random.integers(1, 9, 12), random.integers(0, random.choice([14, 30]), 9)
+    t = Transport(
+        capacity,
+        demand,
+        site,
+        customer,
+        random.integers(1, 9, len(site)),
+        random.random(len(site)).round(seed % 4),
+    )
+    plain, (flow, price, _) = (
+        cheapest_flows(t, never).flow,
+        cheapest_flows_near(t, 2 * random.random(9), never),
+    )
+    assert (flow is None) == (plain is None)
+    if flow is not None:
+        assert t.rate @ flow == pytest.approx(t.rate @ plain)
+        assert price.min() >= 0
+        assert price @ (capacity - np.bincount(site, flow, 9)) == pytest.approx(0, abs=1e-9)
 
 
 @settings(max_examples=200)

@@ -1,6 +1,8 @@
 """Every way to solve, against brute force and against each other."""
 
 import itertools
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from tests import oracle
 WAYS = {
     "auto": {},
     "dp cores": {"core": "dp"},
+    "branching cores": {"core": "branching"},
     "pattern cores": {"core": "patterns"},
     "cbc cores": {"core": "cbc"},
     "reduced dm+": {"formulation": "dm+"},
@@ -57,6 +60,13 @@ CRAMPED = {
     "residues": {"cores.residues._MANY_MODULES": 0},
     "quick turns": {"cores.turns._FIRST_STINT": 0, "cores.by_loads.NARROW": 1},
     "neighbourhoods": {"sites.neighbourhoods._HEAD_START": 0, "sites.neighbourhoods._FIRST_SITES": 2},
+    "no load DP in branches": {"cores.by_branching._FIRST_DP_ROOM": 0, "cores.by_branching._TURN": 1},
+    "always idle capacity": {"cores.pricing._LITTLE_SLACK": 99},
+    "near links": {
+        "problem.routing._MANY_LINKS": 0,
+        "problem.routing._MANY_A_PARCEL": 0,
+        "problem.transport._NEAR_LINKS": 1,
+    },
     "counts": {"direct.formulation.most_steps": lambda _: 1},
 }
 """Limits lowered so far that tiny instances take the paths of large ones."""
@@ -85,7 +95,7 @@ def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
     monkeypatch.setattr(by_loads, "NARROW", 2)  # so that the load DP overflows and widens
     monkeypatch.setattr(by_loads, "_LONG_SEARCH", 10 if seed % 3 else 10**6)
     monkeypatch.setattr(reduction, "_MOST_NODES", 3000 if seed % 2 else 2)
-    for way in ("dp cores", "pattern cores", "cbc cores", "reduced dm+"):
+    for way in ("dp cores", "branching cores", "pattern cores", "cbc cores", "reduced dm+"):
         oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
 
 
@@ -97,8 +107,37 @@ def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics
         with pytest.MonkeyPatch.context() as patch:
             for name, value in limits.items():
                 patch.setattr(f"bnc.solver.{name}", value)
-            for way in ("auto", "dp cores", "pattern cores", "reduced steps"):
+            for way in ("auto", "dp cores", "branching cores", "pattern cores", "reduced steps"):
                 oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
+
+
+@pytest.mark.parametrize("way", ["dp cores", "branching cores"])
+def test_pieces_that_are_handed_over_lose_no_plan(way, monkeypatch, without_heuristics):
+    instances = [oracle.seeded_instance(seed, sites=6, customers=14, most_demand=12) for seed in range(30)]
+    expected, pieces, step = [bnc.solve(each, core="patterns").objective for each in instances], [], Tree.step
+
+    def sharing(tree):
+        step(tree)
+        if piece := tree.leaves.spare():
+            pieces.append(pickle.loads(pickle.dumps(piece)))
+            tree.push(replace(tree.root, bound=piece.bound, sites=piece.sites, leaf=pieces[-1]))
+
+    monkeypatch.setattr(Tree, "step", sharing)
+    limits = {"by_loads.NARROW": 1, "by_loads._WORTH_SHARING": 0, "by_branching._FIRST_DP_ROOM": 0}
+    for name, value in (limits | {"by_branching._TURN": 1}).items():
+        monkeypatch.setattr(f"bnc.solver.cores.{name}", value)
+    for instance, optimum in zip(instances, expected, strict=True):
+        oracle.assert_solved(bnc.solve(instance, **WAYS[way]), optimum)
+    assert len(pieces) > 10
+
+
+def test_bins_are_counted_by_what_fits_in_them():
+    """No site takes more than 64, or more than one of the large demands."""
+    for demand, sites in [([28, 12] * 14, 9), ([3622] * 9 + [1752, 2195], 9)]:
+        capacity, free = 67 if len(demand) > 20 else 6037, np.zeros((11, len(demand)))
+        result = bnc.solve(bnc.Instance.from_arrays(capacity, 1, demand, free, single_source=True))
+        oracle.assert_solved(result, sites)
+        assert sum(result.stats["cores"].values()) < 10
 
 
 def test_a_stalled_load_dp_hands_over(monkeypatch):
