@@ -3,8 +3,8 @@
     Σ_{j ∈ C} x_ij + Σ_{j ∉ C} a_j x_ij ≤ (|C| − 1) y_i,   where the demands of C add up to more than Q_i
 
 Here x_ij says whether j is served from i, and a_j is how many of C's largest demands fit in d_j. With Q = 10
-and two demands of 6, the LP serves one and two thirds of them; this row allows one. The coefficients are those
-of Balas (1975).
+and two demands of 6, the LP serves one and two thirds of them; this row allows one. The coefficients are
+those of Balas (1975).
 """
 
 import numpy as np
@@ -30,7 +30,7 @@ class Cover(Family):
 
 @inner
 def _cover(demand: Ints, capacity: int, largest: Ints) -> int:
-    """Put a minimal cover of early demands into `largest`, as descending positions. Returns its size, or 0."""
+    """Put a minimal cover of early places into `largest`, by descending demand. Returns its size, or 0."""
     count, over = 0, -capacity
     while over <= 0 and count < len(demand):
         over, count = over + demand[count], count + 1

@@ -189,7 +189,7 @@ def test_trimmed_capacities_and_rounded_bounds_lose_no_plan(instance, seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_transportation_problem_has_one_optimum_from_any_prices(seed):
     random = np.random.default_rng(seed)
-    customer, site = np.nonzero(random.random((12, 9)) < 0.8)
+    customer, site = np.array(np.nonzero(random.random((12, 9)) < 0.8))
     demand, capacity = random.integers(1, 9, 12), random.integers(0, random.choice([14, 30]), 9)
     t = Transport(
         capacity,

@@ -133,7 +133,7 @@ def test_pieces_that_are_handed_over_lose_no_plan(way, monkeypatch, without_heur
 
 def test_bins_are_counted_by_what_fits_in_them():
     """No site takes more than 64, or more than one of the large demands."""
-    for demand, sites in [([28, 12] * 14, 9), ([3622] * 9 + [1752, 2195], 9)]:
+    for demand, sites in [([28, 12] * 14, 10), ([3622] * 9 + [1752, 2195], 9)]:
         capacity, free = 67 if len(demand) > 20 else 6037, np.zeros((11, len(demand)))
         result = bnc.solve(bnc.Instance.from_arrays(capacity, 1, demand, free, single_source=True))
         oracle.assert_solved(result, sites)
