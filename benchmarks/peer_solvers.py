@@ -43,7 +43,21 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
             lower, upper, len(terms), np.array(list(terms), np.int32), np.array(list(terms.values()), float)
         )
 
-    capacity, demand = (np.rint(values / instance.unit) for values in (instance.capacity, instance.demand))
+    def rule(values: Any, count: int, unit: float = 1.0) -> Any:
+        return np.zeros(count) if values is None else values / unit
+
+    sites, links, demand = (
+        len(instance.site_ids),
+        len(instance.link_site),
+        np.rint(instance.demand / instance.unit),
+    )
+    capacity = np.rint(np.where(np.isinf(instance.capacity), demand.sum(), instance.capacity / instance.unit))
+    rate = (instance.unit_cost + rule(instance.handling_cost, sites)[instance.link_site]) * instance.unit
+    fee, installed = (
+        rule(instance.link_fixed_cost, links),
+        np.rint(rule(instance.installed, links, instance.unit)),
+    )
+    tolled: list[tuple[int, int]] = []
     sizes = [round(module.capacity / instance.unit) for module in instance.modules]
     y = [
         column(cost, s == "open", s != "closed", True)
@@ -54,30 +68,40 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
     for j in np.flatnonzero(demand):
         ships = demand[j] if instance.single_source or not sizes else 1.0
         flows, modules = {}, {}
-        for k in range(*np.searchsorted(instance.link_customer, [j, j + 1])):
+        for k in (own_links := range(*np.searchsorted(instance.link_customer, [j, j + 1]))):
             i = instance.link_site[k]
-            x = column(
-                instance.unit_cost[k] * instance.unit * ships, 0, demand[j] / ships, instance.single_source
-            )
+            x = column(rate[k] * ships, 0, demand[j] / ships, instance.single_source)
             flows[x], load[i][x] = 1.0, ships
             own = {
-                column(price, 0, math.ceil(demand[j] / size), True): size
+                column(_finite(price) or 0, 0, math.ceil(demand[j] / size) * (price < math.inf), True): size
                 for price, size in zip(instance.module_prices(k), sizes, strict=True)
             }
             modules |= own
             if sizes:
-                row(-math.inf, {x: ships} | {u: -size for u, size in own.items()}, 0)
+                row(-math.inf, {x: ships} | {u: -size for u, size in own.items()}, installed[k])
+            tolled += [(x, k)] * bool(fee[k])
             if strong:
                 row(-math.inf, {x: 1, y[i]: -min(demand[j], capacity[i]) / ships}, 0)
         row(demand[j] / ships, flows, demand[j] / ships)
         for p in divisors:
-            row(math.ceil(demand[j] / p), {u: math.ceil(size / p) for u, size in modules.items()}, math.inf)
-    for terms in load:
-        row(-math.inf, terms, 0)
+            row(
+                math.ceil((demand[j] - installed[own_links].sum()) / p),
+                {u: math.ceil(size / p) for u, size in modules.items()},
+                math.inf,
+            )
+    for x, k in tolled:
+        most = 1 if instance.single_source or not sizes else demand[instance.link_customer[k]]
+        row(-math.inf, {x: 1, column(fee[k], 0, 1, True): -most}, 0)
+    for i, least in enumerate(np.rint(rule(instance.min_load, sites, instance.unit))):
+        row(-math.inf, load[i], 0)
+        if least:
+            row(0, load[i] | {y[i]: -least}, math.inf)
+    for group in sorted(filter(None, set(instance.group or ()))):
+        row(0, {y[i]: 1.0 for i, own in enumerate(instance.group or ()) if own == group}, 1)
     fewest = np.searchsorted(np.cumsum([0, *sorted(capacity, reverse=True)]), demand.sum())
-    if strong or instance.max_sites is not None:
+    if strong or instance.max_sites is not None or instance.min_sites:
         row(
-            float(fewest * strong),
+            max(float(fewest * strong), instance.min_sites or 0),
             dict.fromkeys(y, 1.0),
             len(y) if instance.max_sites is None else instance.max_sites,
         )
@@ -101,7 +125,8 @@ def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.
         return outcome, None
     y, x = np.split(np.array(model.getSolution().col_value), [len(instance.site_ids)])
     served, links = np.flatnonzero(instance.demand[instance.link_customer]), []
-    for k, (value, *counts) in zip(served, x.reshape(len(served), 1 + len(instance.modules)), strict=True):
+    width = 1 + len(instance.modules)
+    for k, (value, *counts) in zip(served, x[: len(served) * width].reshape(-1, width), strict=True):
         j = instance.link_customer[k]
         steps = round(
             value * (instance.demand[j] / instance.unit if instance.single_source or not counts else 1)

@@ -10,6 +10,40 @@ _LARGEST_DEMANDS = {6: 0.15, 15: 0.2, 40: 0.15, 400: 0.15, 10_000: 0.13, 300_000
 
 
 def random_instance(seed: int) -> bnc.Instance:
+    """Those with an odd seed also have some of the optional rules."""
+    return _with_rules(_plain(seed), np.random.default_rng([seed, 1])) if seed % 2 else _plain(seed)
+
+
+def _with_rules(instance: bnc.Instance, random: np.random.Generator) -> bnc.Instance:
+    sites, links, unit = len(instance.site_ids), len(instance.link_site), instance.unit
+    demand, forced = instance.demand[instance.link_customer] / unit, np.array(instance.status) == "open"
+    usual = float(np.median(np.append(instance.unit_cost * demand * unit, 10)))
+    usual = min(usual, 1e4) + max((module.cost for module in instance.modules), default=0)
+
+    def some(count: int) -> Any:
+        return random.random(count) * (random.random(count) < random.choice([0.3, 0.7, 1]))
+
+    def prices() -> Any:
+        kind = random.choice([np.nan, np.inf, 1], links, p=[0.4, 0.2, 0.4])
+        return (kind * (0.01 + random.random(links)) * usual).round(2)
+
+    share = np.minimum(instance.capacity, 1.5 * instance.demand.sum() / sites) / unit
+    rules = {
+        "handling_cost": (some(sites) * usual / max(1, demand.sum() / max(1, links)) / unit).round(4),
+        "min_load": np.minimum(np.floor(np.sqrt(some(sites)) * share) * unit, instance.capacity),
+        "group": [
+            None if alone else f"g{random.integers(1 + sites // 3)}"
+            for alone in forced | (random.random(sites) < 0.5)
+        ],
+        "min_sites": int(random.integers(1, (instance.max_sites or sites) + 1)),
+        "link_fixed_cost": (some(links) * usual).round(random.choice([0, 2])),
+        "installed": np.floor(some(links) * demand * 1.2) * unit if instance.modules else None,
+        "prices": {module.id: prices() for module in instance.modules},
+    }
+    return instance.replace(**{name: value for name, value in rules.items() if random.random() < 0.3})
+
+
+def _plain(seed: int) -> bnc.Instance:
     random = np.random.default_rng(seed)
 
     def chance(share: float, *shape: int) -> Any:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import fsum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,10 @@ class Check:
     transport_cost: float
     loads: Mapping[str, float]
     violations: tuple[str, ...]
+    handling_cost: float = 0.0
+    """A part of `transport_cost`."""
+    link_fixed_cost: float = 0.0
+    """A part of `module_cost`."""
 
     @property
     def cost(self) -> float:
@@ -61,7 +66,11 @@ def check(instance: Instance, plan: Plan | None) -> Check:
     for name, load in loads.items():
         if load > (capacity := instance.capacity[places[name]]) + half:
             violations.append(f"site {name!r} ships {load:.15g}, above its capacity of {capacity:.15g}")
-    return Check(fsum(instance.fixed_cost[opened]), *links.costs(), loads, tuple(violations))
+        if instance.min_load is not None and load < (least := instance.min_load[places[name]]) - half:
+            violations.append(f"site {name!r} ships {load:.15g}, below its min_load of {least:.15g}")
+    modules, transport, handling, fees = links.costs()
+    sites = fsum(instance.fixed_cost[opened])
+    return Check(sites, modules + fees, transport + handling, loads, tuple(violations), handling, fees)
 
 
 def require_feasible(instance: Instance, plan: Plan | None, name: str) -> None:
@@ -83,6 +92,12 @@ def _site_faults(instance: Instance, plan: Plan) -> Iterator[str]:
             yield f"site {site!r} must be {status}"
     if instance.max_sites is not None and len(opened) > instance.max_sites:
         yield f"{len(opened)} sites are open, but max_sites is {instance.max_sites}"
+    if instance.min_sites and len(opened) < instance.min_sites:
+        yield f"{len(opened)} sites are open, but min_sites is {instance.min_sites}"
+    first: dict[str, str] = {}
+    for site, group in zip(instance.site_ids, instance.group or (), strict=False):
+        if group and site in opened and first.setdefault(group, site) != site:
+            yield f"sites {first[group]!r} and {site!r} are both open, but are of one group, {group!r}"
 
 
 class _Links:
@@ -103,16 +118,33 @@ class _Links:
         allowed = np.append(instance.link_customer * len(instance.site_ids) + instance.link_site, -2)
         at = np.searchsorted(allowed[:-1], self._pair)
         self._at = np.where(allowed[at] == self._pair, at, -1)
+        self._price = self._prices()
+        """By entry: 0 on a link that is not priced, and infinite for a module that is barred there."""
 
-    def costs(self) -> tuple[float, float]:
-        """Of modules and of transport."""
-        instance, priced = self._instance, self.active & (self._at >= 0)
-        entries = priced[self._owner] & (self._kind >= 0)
-        at, kind = self._at[self._owner[entries]], self._kind[entries]
-        base, slope = np.array([module[2:] for module in instance.modules]).reshape(-1, 2).T
-        prices = base[kind] + slope[kind] * (0 if instance.link_length is None else instance.link_length[at])
-        return fsum(self._count[entries] * prices), fsum(
-            instance.unit_cost[self._at[priced]] * self.flow[priced]
+    def _prices(self) -> NDArray[np.float64]:
+        instance, prices = self._instance, np.zeros(len(self._kind))
+        for kind, module in enumerate(instance.modules):
+            entries = (self.active & (self._at >= 0))[self._owner] & (self._kind == kind) & (self._count != 0)
+            at = self._at[self._owner[entries]]
+            usual = module.cost + module.cost_per_distance * self._of(instance.link_length, at)
+            own = card[module.id][at] if module.id in (card := instance.prices or {}) else usual
+            prices[entries] = np.where(np.isnan(own), usual, own)
+        return prices
+
+    @staticmethod
+    def _of(values: NDArray[Any] | None, at: NDArray[np.int64]) -> NDArray[Any]:
+        """0 where there are no values, and at −1."""
+        return np.zeros(len(at)) if values is None else np.append(values, 0)[at]
+
+    def costs(self) -> tuple[float, float, float, float]:
+        """Of modules, of transport, of handling, and the links' fixed costs."""
+        instance, priced, allowed = self._instance, self.active & (self._at >= 0), np.isfinite(self._price)
+        at, flow = self._at[priced], self.flow[priced]
+        return (
+            fsum((self._count * np.where(allowed, self._price, 0))[self._price != 0]),
+            fsum(instance.unit_cost[at] * flow),
+            fsum(self._of(instance.handling_cost, self.site[priced]) * flow),
+            fsum(self._of(instance.link_fixed_cost, at)[flow != 0]),
         )
 
     def faults(self, opened: NDArray[np.bool_]) -> Iterator[str]:
@@ -124,10 +156,11 @@ class _Links:
             usable = (self._kind >= 0) & (count >= 0) & (count % 1 == 0)
         sizes = np.array([module.capacity for module in instance.modules], float)
         installed = np.bincount(self._owner[usable], count[usable] * sizes[self._kind[usable]], len(flow))
+        installed, barred = installed + self._of(instance.installed, self._at), np.isinf(self._price)
         overloaded = (flow > installed + instance.unit / 2) & bool(instance.modules)
         closed, forbidden = self.active & (flow != 0) & ~opened[self.site], self.active & (self._at < 0)
         for n in np.flatnonzero(
-            ~self._known | twice | uneven | self._any(~usable) | overloaded | closed | forbidden
+            ~self._known | twice | uneven | self._any(~usable | barred) | overloaded | closed | forbidden
         ).tolist():
             link = self._links[n]
             name = f"link from {link.site!r} to {link.customer!r}"
@@ -143,6 +176,8 @@ class _Links:
                     yield f"{name}: there is no module {module!r}"
                 elif not usable[entry]:
                     yield f"{name}: {given} of module {module!r} is not a whole, non-negative count"
+                elif barred[entry]:
+                    yield f"{name}: module {module!r} is barred there"
             if overloaded[n]:
                 yield f"{name}: flow {link.flow:.15g} is above its modules' capacity of {installed[n]:.15g}"
             if closed[n]:

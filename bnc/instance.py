@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import isnan, nan
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bnc.errors import InputError
-from bnc.support import geometry, labels, validation
+from bnc.support import geometry, labels, rules, validation
 from bnc.support.origin import Origin
 
 if TYPE_CHECKING:
@@ -38,7 +39,8 @@ class Instance:
 
     Link k joins the site at position `link_site[k]` to the customer at `link_customer[k]`; links are kept
     sorted by customer, then site, and a pair without one is forbidden. Demands, capacities and flows are
-    in the user's own measure, and are whole multiples of `unit`.
+    in the user's own measure, and are whole multiples of `unit`. The fields from `handling_cost` on are the
+    optional rules of docs/rules.md, and None where they are not used.
     """
 
     site_ids: tuple[str, ...]
@@ -60,6 +62,13 @@ class Instance:
     unit: float = 1.0
     name: str = "instance"
     origin: Origin = Origin()  # noqa: RUF009
+    handling_cost: NDArray[np.float64] | None = None
+    min_load: NDArray[Any] | None = None
+    group: tuple[str | None, ...] | None = None
+    min_sites: int | None = None
+    link_fixed_cost: NDArray[np.float64] | None = None
+    installed: NDArray[Any] | None = None
+    prices: Mapping[str, NDArray[np.float64]] | None = None
 
     def __post_init__(self) -> None:
         self._settle_options()
@@ -71,8 +80,8 @@ class Instance:
             )
         self._settle_sites()
         self._settle_customers()
-        self._settle_links()
         self._settle_modules()
+        self._settle_links()
 
     @classmethod
     def from_arrays(
@@ -101,6 +110,7 @@ class Instance:
         customer, site = np.nonzero(~np.isposinf(matrix.T))
         if distance is not None:
             distance = validation.numbers("distance", distance, matrix.shape)[site, customer]
+        fields |= labels.on_links(fields, matrix.shape, site, customer)
         made: dict[str, Any] = {
             "site_ids": [f"s{i + 1}" for i in range(matrix.shape[0])],
             "customer_ids": [f"c{j + 1}" for j in range(matrix.shape[1])],
@@ -129,7 +139,7 @@ class Instance:
         from bnc.formats.reading import read_any
 
         tables = {"sites": sites, "customers": customers, "modules": modules, "links": links}
-        tables |= {kind: options.pop(kind, None) for kind in ("distances", "settings")}
+        tables |= {kind: options.pop(kind, None) for kind in ("distances", "prices", "settings")}
         return read_any(None, tables, options)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
@@ -151,23 +161,45 @@ class Instance:
         return instance_view(self)
 
     def replace(self, **changes: Any) -> Instance:
-        """A copy with other values. A site's or customer's field also takes a mapping from ids to values."""
-        for field, ids in [
-            *((field, self.site_ids) for field in ("capacity", "fixed_cost", "status")),
-            ("demand", self.customer_ids),
-        ]:
-            if (
-                isinstance(new := labels.as_mapping(changes.get(field), ids), Mapping)
-                and "site_ids" not in changes
-                and "customer_ids" not in changes
-            ):
-                changes[field] = new
+        """A copy with other values. A site's or customer's field also takes a mapping from ids to values,
+        and a link's from pairs of ids.
+        """
+        for end, names in labels.ENDS.items():
+            ids = getattr(self, f"{end}_ids")
+            for field in (name for name in names if not name.endswith("_xy")):
+                if not changes.keys() & {"site_ids", "customer_ids"} and field in changes:
+                    changes[field] = labels.as_mapping(changes[field], ids)
+                if isinstance(new := changes.get(field), Mapping):
+                    if unknown := new.keys() - set(ids):
+                        raise InputError(f"{field}: there is no id {unknown.pop()!r}")
+                    old = [None] * len(ids) if getattr(self, field) is None else getattr(self, field)
+                    changes[field] = list((dict(zip(ids, old, strict=True)) | dict(new)).values())
+        for field in ("unit_cost", *rules.LINK_RULES):
             if isinstance(changes.get(field), Mapping):
-                if unknown := changes[field].keys() - set(ids):
-                    raise InputError(f"{field}: there is no id {unknown.pop()!r}")
-                old = dict(zip(ids, getattr(self, field), strict=True))
-                changes[field] = list((old | dict(changes[field])).values())
+                changes[field] = self._by_link(field, getattr(self, field), changes[field], 0.0)
+        if isinstance(given := changes.get("prices"), Mapping):
+            changes["prices"] = self._with_prices(given)
         return dataclasses.replace(self, **_known(changes))
+
+    def _by_link(self, field: str, old: Any, new: Mapping[Any, Any], usual: float) -> NDArray[Any]:
+        values = np.full(len(self.link_site), usual, object) if old is None else old.astype(object)
+        for pair, value in new.items():
+            if not (isinstance(pair, tuple) and len(pair) == 2) or (k := self.find_link(*pair)) is None:
+                raise InputError(f"{field}: there is no link {pair!r}; name one as (site, customer)")
+            values[k] = value
+        return values
+
+    def _with_prices(self, given: Mapping[Any, Any]) -> Mapping[str, Any]:
+        """A mapping from links changes their prices, and one from modules replaces all."""
+        if not given or not all(
+            isinstance(pair, tuple) and isinstance(given[pair], Mapping) for pair in given
+        ):
+            return given
+        prices = dict(self.prices or {})
+        for module in {module for own in given.values() for module in own}:
+            new = {pair: own[module] for pair, own in given.items() if module in own}
+            prices[module] = self._by_link("prices", prices.get(module), new, np.nan)
+        return prices
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and all(map(_same, self._values(), other._values()))
@@ -192,9 +224,13 @@ class Instance:
         return k if k < len(keys) and keys[k] == key else None
 
     def module_prices(self, link: int) -> list[float]:
-        """What one module of each type costs on the link at this position."""
+        """What one module of each type costs on the link at this position; infinite where it is barred."""
         length = 0.0 if self.link_length is None else float(self.link_length[link])
-        return [module.cost + module.cost_per_distance * length for module in self.modules]
+        own = {module: float(prices[link]) for module, prices in (self.prices or {}).items()}
+        return [
+            m.cost + m.cost_per_distance * length if isnan(price := own.get(m.id, nan)) else price
+            for m in self.modules
+        ]
 
     @cached_property
     def _index(self) -> tuple[dict[str, int], dict[str, int], NDArray[np.int64]]:
@@ -212,14 +248,14 @@ class Instance:
     def _settle_options(self) -> None:
         if not (isinstance(self.unit, Real) and 0 < self.unit < np.inf):
             raise InputError(f"unit is {self.unit!r}, but must be a positive number")
-        if self.max_sites is not None:
-            if (
-                isinstance(self.max_sites, bool)
-                or not isinstance(self.max_sites, Integral)
-                or self.max_sites < 0
-            ):
-                raise InputError(f"max_sites is {self.max_sites!r}, but must be a whole number, 0 or more")
-            self._set(max_sites=int(self.max_sites))
+        for field in ("max_sites", "min_sites"):
+            if (count := getattr(self, field)) is not None:
+                if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 0:
+                    raise InputError(f"{field} is {count!r}, but must be a whole number, 0 or more")
+                self._set(**{field: int(count)})
+        self._set(min_sites=self.min_sites or None)
+        if self.min_sites and self.max_sites is not None and self.min_sites > self.max_sites:
+            raise InputError(f"min_sites is {self.min_sites}, above max_sites of {self.max_sites}")
         for flag in ("single_source", "geographic"):
             if getattr(self, flag) not in (True, False):
                 raise InputError(f"{flag} is {getattr(self, flag)!r}, but must be True or False")
@@ -245,7 +281,12 @@ class Instance:
             status=status,
             capacity=validation.capacities(self.capacity, len(ids), name, self.unit),
             fixed_cost=validation.costs("fixed_cost", self.fixed_cost, len(ids), name),
+            handling_cost=rules.amounts("handling_cost", self.handling_cost, len(ids), name),
+            min_load=rules.amounts("min_load", self.min_load, len(ids), name, self.unit),
+            group=rules.groups(self.group, len(ids)),
         )
+        for i, _, cause in rules.contradictions(vars(self)):
+            raise InputError(f"{name(i)}: {cause}")
         if self.site_xy is not None:
             self._set(
                 site_xy=validation.coordinates("site_xy", self.site_xy, len(ids), name, self.geographic)
@@ -282,11 +323,27 @@ class Instance:
         order = np.argsort(key, kind="stable")
         if len(twice := np.flatnonzero(np.diff(key[order]) == 0)):
             raise InputError(f"the {name(order[twice[0]])} is given twice")
-        columns: dict[str, NDArray[Any]] = {"link_site": site, "link_customer": customer}
+        columns: dict[str, Any] = {"link_site": site, "link_customer": customer}
         columns["unit_cost"] = validation.costs("unit_cost", self.unit_cost, size, name)
         if self.distance is not None:
             columns["distance"] = validation.costs("distance", self.distance, size, name)
-        self._set(**{field: validation.frozen(column[order]) for field, column in columns.items()})
+        columns["link_fixed_cost"] = rules.amounts("fixed_cost", self.link_fixed_cost, size, name)
+        columns["installed"] = rules.amounts("installed", self.installed, size, name, self.unit)
+        if columns["installed"] is not None and not self.modules:
+            raise InputError(f"{name(int(columns['installed'].argmax()))}: installed capacity needs modules")
+        prices = rules.prices(self.prices, [module.id for module in self.modules], size, name)
+        self._set(
+            **{
+                field: None if own is None else validation.frozen(own[order])
+                for field, own in columns.items()
+            },
+            prices=prices and {module: validation.frozen(own[order]) for module, own in prices.items()},
+        )
+        sloped = next((module.id for module in self.modules if module.cost_per_distance), None)
+        if sloped and self.link_length is None:
+            raise InputError(
+                f"module {sloped!r} has a cost_per_distance, but there are no distances or coordinates"
+            )
 
     def _settle_modules(self) -> None:
         given = [_module(k, module) for k, module in enumerate(self.modules)]
@@ -299,15 +356,12 @@ class Instance:
         validation.require(capacity / self.unit > 0.5, "capacity", capacity, name, "positive")
         cost = validation.costs("cost", [m.cost for m in given], len(ids), name)
         slope = validation.costs("cost_per_distance", [m.cost_per_distance for m in given], len(ids), name)
-        if slope.any() and self.link_length is None:
-            raise InputError(
-                f"{name(int(slope.argmax()))} has a cost_per_distance, "
-                "but there are no distances or coordinates"
-            )
         self._set(modules=tuple(map(Module, ids, capacity.tolist(), cost.tolist(), slope.tolist())))
 
 
 def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(np.array_equal(a[key], b[key], equal_nan=True) for key in a)
     return np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else a == b
 
 

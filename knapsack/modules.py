@@ -2,6 +2,7 @@
 
 α(0) = 0,   α(q) = min over l of  price_l + α(max(0, q − capacity_l))
 
+A link may also have a fee for any flow at all, and capacity installed. It then pays fee + α(q − installed).
 That recursion fills a short table. Any other quantity takes a search whose length does not grow with it.
 """
 
@@ -25,12 +26,17 @@ class Tariff(NamedTuple):
     prices: FloatTable
     alpha: FloatTable
     """By price list, α of the smallest quantities. It only saves time, and may end anywhere."""
+    fee: Floats
+    """By price list, as is `installed`."""
+    installed: Ints
 
 
 def tariff(size: Ints, prices: FloatTable, largest: int = 0) -> Tariff:
     """With a table for the quantities up to `largest`, as far as that pays."""
     top = min(largest, _LONGEST_TABLE, _MOST_CELLS // len(prices)) if len(size) else 0
-    return Tariff(size, prices, _tabulate(size, prices, top))
+    return Tariff(
+        size, prices, _tabulate(size, prices, top), np.zeros(len(prices)), np.zeros(len(prices), np.int64)
+    )
 
 
 @kernel
@@ -115,27 +121,29 @@ def scratch(t: Tariff) -> tuple[IntTable, FloatTable]:
 
 @inner
 def cover_cost(t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, FloatTable]) -> float:
-    """α(quantity), which is 0 where there are no module types."""
+    """With the fee. α is 0 where there are no module types."""
+    fee, quantity = t.fee[price_list] * (quantity > 0), max(0, quantity - t.installed[price_list])
     if quantity < t.alpha.shape[1]:
-        return t.alpha[price_list, quantity]
-    return _search(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0
+        return fee + t.alpha[price_list, quantity]
+    return fee + (_search(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0)
 
 
 @inner
 def step_from(
     t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, FloatTable]
 ) -> tuple[float, int]:
-    """α(quantity), and a quantity up to which α stays the same. There must be module types."""
-    alpha = t.alpha[price_list]
+    """The cost of a positive quantity, and one up to which it stays the same. There must be module types."""
+    alpha, fee, installed = t.alpha[price_list], t.fee[price_list], t.installed[price_list]
+    quantity = max(0, quantity - installed)
     if quantity < len(alpha):
         top = quantity
         while top + 1 < len(alpha) and alpha[top + 1] <= alpha[quantity] * _SAME:
             top += 1
-        return alpha[quantity], top
+        return fee + alpha[quantity], installed + top
     cost, top = _search(t.size, t.prices[price_list], quantity, work[0], work[1]), 0
     for module in range(len(t.size)):
         top += work[0][0, module] * t.size[module]
-    return cost, top
+    return fee + cost, installed + top
 
 
 @inner
@@ -157,7 +165,7 @@ def cover_counts(t: Tariff, price_list: Ints, quantity: Ints) -> IntTable:
     """μ[k, l]: how many modules of type l attain α for the k-th price list and quantity."""
     counts, (whole, real) = np.zeros((len(quantity), len(t.size)), np.int64), scratch(t)
     for k in range(len(quantity) if len(t.size) else 0):
-        s, q = price_list[k], quantity[k]
+        s, q = price_list[k], quantity[k] - t.installed[price_list[k]]
         if q >= t.alpha.shape[1]:
             _search(t.size, t.prices[s], q, whole, real)
             for module in range(len(t.size)):

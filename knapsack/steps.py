@@ -25,9 +25,9 @@ class Steps(NamedTuple):
 
 
 def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: Poll) -> Steps:
-    """Each range of positive flows in ascending pieces: all exact if it has at most `most` steps.
+    """Here α includes the fee. Each range of positive flows comes in ascending pieces.
 
-    Else it gets about three times that many.
+    They are all exact if it has at most `most` steps. Else it gets about three times that many.
     """
     parts: list[list[Any]] = []
     done = 0
@@ -47,13 +47,13 @@ def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTab
     first, end, lowest = cover_cost(t, s, low, work), cover_cost(t, s, high, work), np.inf
     for module in range(len(t.size)):
         lowest = min(lowest, t.prices[s, module] / t.size[module])
-    middle = (low + high) / 2
-    base, slope = (first, 0.0) if first >= lowest * high else (0.0, lowest)
+    middle, least = (low + high) / 2, t.fee[s] - lowest * t.installed[s] * (1 + 1e-15)
+    base, slope = (first, 0.0) if first >= least + lowest * high else (least, lowest)
     for module in range(len(t.size)):
         # Modules of this type would take any q on to `high`, so α(q) cannot be much less than α(high).
         rate = t.prices[s, module] / t.size[module]
         start = end - rate * (high + t.size[module] - 1) * (1 + 1e-15)
-        if start + rate * middle > base + slope * middle and start + rate * low >= lowest * low:
+        if start + rate * middle > base + slope * middle and start + rate * low >= least + lowest * low:
             base, slope = start, rate
     return base, slope
 

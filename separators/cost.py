@@ -43,6 +43,7 @@ def _weights_and_least(model: Model, rate: Floats) -> tuple[Floats, Floats]:
     link = model.link[len(model.capacity) :]
     flow, modules = model.flow[len(model.capacity) :], model.modules[len(model.capacity) :]
     weight = (modules * model.link_prices[link]).sum(axis=1) + flow * rate[link]
+    weight += model.fee[len(model.capacity) :]
     if model.stepped:
         least = cheapest_in_steps(model.stepped.pieces, rate, np.zeros(len(rate)), lambda _: False)[0]
     elif model.formulation == "dm+":
@@ -60,13 +61,15 @@ def _weights_and_least(model: Model, rate: Floats) -> tuple[Floats, Floats]:
 def _least_compact(model: Model, rate: Floats, customer: int) -> float:
     """A lower bound that lets a link exceed its site's capacity, and is otherwise exact."""
     links = slice(model.link_start[customer], model.link_start[customer + 1])
-    sizes, prices, demand = model.module_capacity, model.link_prices[links], int(model.demand[customer])
+    sizes, prices, demand = model.module_capacity, model.link_prices[links], int(model.shortfall[customer])
     if not len(prices):
         return 0.0
+    fees = np.add.reduceat(model.fee[: model.column_start[links.stop]], model.column_start[links])
+    sure = float(fees.min() + (model.demand[customer] - demand) * rate[links].min())
     if demand <= _LONGEST_TABLE:
-        return float(_cheapest_shipping(sizes, prices, rate[links], demand)[-1])
+        return sure + float(_cheapest_shipping(sizes, prices, rate[links], demand)[-1])
     modules = cover_costs(tariff(sizes, prices.min(axis=0, keepdims=True)), np.array([0]), np.array([demand]))
-    return float(modules[0] + demand * rate[links].min())
+    return sure + float(modules[0] + demand * rate[links].min())
 
 
 @kernel

@@ -29,7 +29,8 @@ class Model:
     customer by customer. One unit of column c ships `flow[c]` and installs `modules[c]`: a z_ijq ships
     q and installs μ(q), an x_ij ships 1, and a u_ijl installs one module. Weighted sums over a link's
     columns therefore give (17) and (18). Customers without demand are not in the model. Quantities count
-    the instance's `unit`, and costs are the instance's times a positive factor.
+    the instance's `unit`, and costs are the instance's times a positive factor. In (M), a link with a fixed
+    cost has one more column, which ships and installs nothing, and pays it.
     """
 
     formulation: str
@@ -54,12 +55,22 @@ class Model:
     flow: Ints
     modules: IntTable
     cost: Floats
+    fee: Floats
+    """By column: the part of its cost that is its link's fixed cost."""
+    link_installed: Ints
+    """By link: capacity that is there without any module."""
     stepped: Stepped | None = None
     """Only the built-in families ever see a model in steps."""
 
     @cached_property
     def link_customer(self) -> Ints:
         return np.repeat(np.arange(len(self.demand)), np.diff(self.link_start))
+
+    @cached_property
+    def shortfall(self) -> Ints:
+        """By customer: the demand that is left for modules once all installed capacity is full."""
+        installed = np.bincount(self.link_customer, self.link_installed, len(self.demand))
+        return np.maximum(self.demand - installed, 0).astype(np.int64)
 
     @cached_property
     def link(self) -> Ints:

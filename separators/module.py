@@ -3,7 +3,8 @@
     Σ_i Σ_l ⌈C_l/p⌉ u_ijl ≥ ⌈d_j/p⌉,   p = 2..max C_l
 
 With C = 8 and d = 9, u = 9/8 covers the demand, but p = 8 asks for u ≥ 2. The same row with floors is
-invalid: for C = 3, d = 6 and p = 2 two modules suffice, yet it would demand 2 ≥ 3.
+invalid: for C = 3, d = 6 and p = 2 two modules suffice, yet it would demand 2 ≥ 3. Capacity that is
+installed on the customer's links comes off d_j.
 """
 
 from functools import lru_cache
@@ -25,7 +26,7 @@ class ModuleRounding(Family):
     def violated(self, model: Model, point: Floats, threshold: float, limit: int) -> Rows:
         sizes = model.module_capacity
         divisors = _divisors(tuple(sizes.tolist()))
-        arrays = model.demand, model.customer_start, model.modules, sizes, divisors
+        arrays = model.shortfall, model.customer_start, model.modules, sizes, divisors
         return Rows(*_rows(*arrays, point, threshold, min(limit, len(divisors))))
 
     def entries_per_column(self, largest_demand: int, largest_module: int) -> float:

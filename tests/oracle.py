@@ -13,7 +13,7 @@ costs = st.one_of(st.integers(0, 3), st.integers(0, 40), st.integers(0, 4000).ma
 
 
 @st.composite
-def instances(draw, modular=None, most_demand=7):
+def instances(draw, modular=None, most_demand=7, rules=True):
     """With zero demands, demands above every capacity, dominated modules, ties and forbidden links."""
     sites, customers = draw(st.integers(1, 4)), draw(st.integers(1, 4))
     cost = draw(st.sampled_from([st.integers(0, 2), st.integers(0, 30), costs]))
@@ -25,7 +25,7 @@ def instances(draw, modular=None, most_demand=7):
     share = math.ceil(sum(demand) / sites)
     types = draw(st.integers(1 if modular else 0, 0 if modular is False else 3))
     slope = draw(st.sampled_from([st.just(0), cost]))
-    return bnc.Instance.from_arrays(
+    plain = bnc.Instance.from_arrays(
         capacity=several(st.sampled_from([share, share + 1, share + 2, 2 * share, 3 * share, 0, 3]), sites),
         fixed_cost=several(cost, sites),
         demand=demand,
@@ -38,6 +38,33 @@ def instances(draw, modular=None, most_demand=7):
         max_sites=draw(st.sampled_from([None, None, None, 3, 2, 1])),
         single_source=draw(st.integers(0, 4)) == 4,
     )
+    return with_rules(plain, draw(st.integers(0, 9999))) if rules and draw(st.booleans()) else plain
+
+
+def with_rules(instance, seed):
+    """Each rule in about a third of the instances, and on some of the sites or links."""
+    random, sites, links = np.random.default_rng(seed), len(instance.site_ids), len(instance.link_site)
+
+    def some(count, most):
+        return random.integers(0, most + 1, count) * (random.random(count) < 0.6)
+
+    def prices():
+        own = random.choice([np.nan, np.inf, 0, 1], links, p=[0.4, 0.3, 0.05, 0.25])
+        return own * random.integers(1, 25, links)
+
+    forced, group = np.array(instance.status) == "open", random.choice(np.array([None, "a", "a", "b"]), sites)
+    rules = {
+        "handling_cost": some(sites, 9),
+        "min_load": np.minimum(some(sites, 2 * int(instance.demand.sum()) // sites), instance.capacity),
+        "group": np.where(forced & (np.cumsum(forced) > 1), None, group),
+        "min_sites": min(
+            int(random.integers(1, sites + 1)), sites if instance.max_sites is None else instance.max_sites
+        ),
+        "link_fixed_cost": some(links, 20) if random.random() < 0.8 else 7,
+        "installed": (some(links, 5) if random.random() < 0.8 else 2) if instance.modules else None,
+        "prices": {module.id: prices() for module in instance.modules},
+    }
+    return instance.replace(**{name: value for name, value in rules.items() if random.random() < 0.35})
 
 
 def seeded_instance(seed, sites=4, customers=6, most_demand=6):
@@ -64,28 +91,44 @@ def seeded_instance(seed, sites=4, customers=6, most_demand=6):
 @cache
 def cheapest_cover(sizes, prices, quantity):
     counts = itertools.product(*(range(math.ceil(quantity / size) + 1) for size in sizes))
-    return min((np.dot(n, prices) for n in counts if np.dot(n, sizes) >= quantity), default=0) if sizes else 0
+    paid = (
+        sum(n * price for n, price in zip(own, prices, strict=True) if n)
+        for own in counts
+        if np.dot(own, sizes) >= quantity
+    )
+    return min(paid) if sizes else 0
+
+
+def link_cost(instance, k, flow):
+    def rule(values, at):
+        return 0 if values is None else values[at]
+
+    sizes, beyond = (
+        tuple(module.capacity for module in instance.modules),
+        max(0, flow - rule(instance.installed, k)),
+    )
+    rate = instance.unit_cost[k] + rule(instance.handling_cost, instance.link_site[k])
+    return (
+        rate * flow
+        + rule(instance.link_fixed_cost, k)
+        + cheapest_cover(sizes, tuple(instance.module_prices(k)), beyond)
+    )
 
 
 def patterns(instance, j):
     """Every way to serve customer j: the flow from each site, and its cost."""
     links = {int(instance.link_site[k]): k for k in np.flatnonzero(instance.link_customer == j)}
-    demand, sizes = int(instance.demand[j]), tuple(module.capacity for module in instance.modules)
+    demand = int(instance.demand[j])
     usable = [i in links and status != "closed" for i, status in enumerate(instance.status)]
     choices = [
         range(min(demand, size) + 1) if ok else [0]
         for ok, size in zip(usable, instance.capacity, strict=True)
     ]
     for flows in itertools.product(*choices):
-        if sum(flows) == demand and not (instance.single_source and 0 < max(flows) < demand):
-            used = [(links[i], q) for i, q in enumerate(flows) if q]
-            yield (
-                flows,
-                sum(
-                    instance.unit_cost[k] * q + cheapest_cover(sizes, tuple(instance.module_prices(k)), q)
-                    for k, q in used
-                ),
-            )
+        if sum(flows) != demand or (instance.single_source and 0 < max(flows) < demand):
+            continue
+        if (cost := sum(link_cost(instance, links[i], q) for i, q in enumerate(flows) if q)) < math.inf:
+            yield flows, cost
 
 
 def cheapest_by_load(instance):
@@ -100,14 +143,28 @@ def cheapest_by_load(instance):
     return best
 
 
-def site_cost(instance, loads):
-    """Infinite if too many sites are needed."""
-    opened = [load > 0 or status == "open" for load, status in zip(loads, instance.status, strict=True)]
+def lawful(instance, opened, loads):
+    """Whether these sites may be the open ones, with these loads."""
+    least = np.zeros(len(loads)) if instance.min_load is None else instance.min_load
+    groups = [
+        group for group, is_open in zip(instance.group or (), opened, strict=False) if group and is_open
+    ]
     return (
-        math.inf
-        if instance.max_sites is not None and sum(opened) > instance.max_sites
-        else instance.fixed_cost @ opened
+        all(
+            (status != "closed" and load >= minimum) if is_open else (status != "open" and not load)
+            for is_open, status, load, minimum in zip(opened, instance.status, loads, least, strict=True)
+        )
+        and (instance.min_sites or 0)
+        <= sum(opened)
+        <= (len(loads) if instance.max_sites is None else instance.max_sites)
+        and len(set(groups)) == len(groups)
     )
+
+
+def site_cost(instance, loads):
+    """Of the cheapest lawful site set, or infinite."""
+    sets = itertools.product(*([True] if load else [False, True] for load in loads))
+    return min((instance.fixed_cost @ own for own in sets if lawful(instance, own, loads)), default=math.inf)
 
 
 def optimum(instance):

@@ -21,7 +21,7 @@ Values = dict[str, Any]
 """A command's options by name. Each helper here takes out the ones that it uses."""
 
 PATH = click.Path(path_type=Path, readable=False)
-_TABLES = ("sites", "customers", "modules", "links")
+_TABLES = ("sites", "customers", "modules", "links", "prices")
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -57,6 +57,9 @@ _READING: dict[str, Callable[[Any], Any]] = {
     ),
     "max_sites": click.option(
         "--max-sites", type=click.IntRange(0), metavar="N", help="Open at most this many sites."
+    ),
+    "min_sites": click.option(
+        "--min-sites", type=click.IntRange(0), metavar="N", help="Open at least this many sites."
     ),
     "capacity": click.option(
         "--capacity", type=_capacity, metavar="NUMBER|unlimited", help="Give every site this capacity."

@@ -16,9 +16,18 @@ from bnc.instance import Instance
 from bnc.support.choices import KILOMETRES
 from bnc.support.geometry import distances
 from bnc.support.origin import Origin
+from bnc.support.rules import LINK_RULES
 
 _MOST_PAIRS = 200_000_000
 _MOST_EXPLAINED = 1000
+
+
+def take_links(fields: dict[str, Any], which: NDArray[Any]) -> None:
+    """Keep these links, with all that is said of them."""
+    for name in ("link_site", "link_customer", "unit_cost", "distance", *LINK_RULES):
+        if fields.get(name) is not None:
+            fields[name] = fields[name][which]
+    fields["prices"] = {module: prices[which] for module, prices in (fields.get("prices") or {}).items()}
 
 
 @dataclass
@@ -41,7 +50,7 @@ class Draft:
 
     def _finish(self, options: ReadOptions) -> Instance:
         fields = self.fields
-        for name in ("capacity", "fixed_cost", "demand", "single_source", "max_sites", "unit"):
+        for name in ("capacity", "fixed_cost", "demand", "single_source", "max_sites", "min_sites", "unit"):
             if getattr(options, name) is not None:
                 fields[name] = getattr(options, name)
         for kind, count, limit in (
@@ -79,8 +88,7 @@ class Draft:
         if limited:
             near = self._within(fields["link_site"], fields["link_customer"], fields["distance"], options)
             self._note_cuts(fields["link_site"], fields["link_customer"], fields["distance"], near)
-            for name in ("link_site", "link_customer", "unit_cost", "distance"):
-                fields[name] = fields[name][near]
+            take_links(fields, near)
         if options.round:
             round_quantities(fields, options.round, self.source)
         if not np.any(fields["capacity"]) and options.capacity is None:

@@ -16,11 +16,15 @@ def cheapest_modules(instance: Instance, link: Link) -> Link:
     if k is None:
         return link
     sizes = np.array([round(module.capacity / instance.unit) for module in instance.modules], np.int64)
-    steps = np.array([min(round(link.flow / instance.unit), 2**60)])
+    prices, there = (
+        np.array(instance.module_prices(k)),
+        0 if instance.installed is None else instance.installed[k],
+    )
+    steps, allowed = np.array([min(round((link.flow - there) / instance.unit), 2**60)]), np.isfinite(prices)
+    counts = np.zeros_like(sizes)
     with Loader().providing():
-        counts = cover_counts(
-            tariff(sizes, np.array([instance.module_prices(k)])), np.zeros(1, np.int64), steps
-        )[0]
+        own = tariff(sizes[allowed], prices[None, allowed].copy())
+        counts[allowed] = cover_counts(own, np.zeros(1, np.int64), steps)[0]
     return replace(
         link, modules={m.id: n for m, n in zip(instance.modules, counts.tolist(), strict=True) if n}
     )

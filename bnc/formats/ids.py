@@ -38,6 +38,8 @@ class Ids:
         self._loose: dict[str, dict[str, int]] = {}
         self._respelt: dict[tuple[str, str], tuple[str, str]] = {}
         self._swapped = False
+        self.dispensable: set[int] = set()
+        """Sites that a matrix may well lack."""
 
     def find(self, end: str, text: str) -> int | None:
         if (found := self.exact[end].get(text)) is not None or not text:

@@ -14,12 +14,14 @@ from pydantic import AfterValidator, Field
 
 from bnc.formats.coordinates import AXES, Axes, coordinate_fields
 from bnc.formats.draft import Draft
-from bnc.formats.faults import Faults, shown
+from bnc.formats.faults import Faults, shown, suggestion
 from bnc.formats.ids import OTHER, Ids
 from bnc.formats.json_document import Count, Number, Record, load, place
+from bnc.formats.limits import MAX_MODULES
 from bnc.formats.options import ReadOptions, flag
 from bnc.formats.records import NEWEST_FORMAT, format_of, link_records, place_records
 from bnc.instance import Instance, Module
+from bnc.support.rules import LINK_RULES, contradictions
 
 
 def _an_id(text: str) -> str:
@@ -45,6 +47,9 @@ class _Site(_Place):
     capacity: _Amount | None = None
     fixed_cost: _Amount | None = None
     status: Literal["open", "closed"] | None = None
+    handling_cost: _Amount | None = None
+    min_load: _Amount | None = None
+    group: str | None = None
 
 
 class _Customer(_Place):
@@ -63,6 +68,9 @@ class _Link(Record):
     customer: _Id
     unit_cost: _Amount | None = None
     distance: _Amount | None = None
+    fixed_cost: _Amount | None = None
+    installed: _Amount | None = None
+    prices: dict[_Id, _Amount | None] | None = None
 
 
 class _Document(Record):
@@ -76,6 +84,7 @@ class _Document(Record):
     distance: list[list[_Amount | None]] | None = None
     links: list[_Link] | None = None
     max_sites: Annotated[Count, Field(ge=0)] | None = None
+    min_sites: Annotated[Count, Field(ge=0)] | None = None
     single_source: bool | None = None
     unit: Annotated[Number, Field(ge=1e-15)] | None = None
 
@@ -89,10 +98,10 @@ def read_json(text: str, path: Path, options: ReadOptions) -> Draft:
 
 
 def json_text(instance: Instance) -> str:
-    """With matrices if at least half of all pairs are linked, else with a list of links."""
+    """With matrices if half of all pairs are linked and no link has a rule, else with a list of links."""
     sites, customers = place_records(instance)
     document: dict[str, Any] = {"format": format_of(instance), "name": instance.name}
-    optional = {"max_sites": None, "single_source": False, "unit": 1}
+    optional = {"max_sites": None, "min_sites": None, "single_source": False, "unit": 1}
     document |= {
         key: getattr(instance, key) for key, usual in optional.items() if getattr(instance, key) != usual
     }
@@ -101,7 +110,8 @@ def json_text(instance: Instance) -> str:
         for site in sites
     ]
     document |= {"customers": customers, "modules": [module._asdict() for module in instance.modules]}
-    if 2 * len(instance.link_site) < len(sites) * len(customers):
+    ruled = any(getattr(instance, name) is not None for name in (*LINK_RULES, "prices"))
+    if ruled or 2 * len(instance.link_site) < len(sites) * len(customers):
         document["links"] = link_records(instance)
     else:
         for key in ("unit_cost", "distance"):
@@ -143,6 +153,8 @@ class _Reader:
             "status": [site.status for site in document.sites],
             "modules": modules,
             "max_sites": document.max_sites,
+            "min_sites": document.min_sites,
+            "group": [site.group for site in document.sites],
             "single_source": bool(document.single_source),
             "unit": self._unit,
         }
@@ -153,6 +165,10 @@ class _Reader:
         ):
             if getattr(options, key) is None:
                 fields[key] = self._column(table, key, unit, f"; {flag(key)} sets it for all {table}")
+        fields["handling_cost"] = self._rule("sites", "handling_cost")
+        fields["min_load"] = self._rule("sites", "min_load", step)
+        for i, key, cause in contradictions(fields):
+            self._faults.add(place(self._path, "sites", i, key), cause)
         fields |= (
             self._matrices() if document.links is None else self._links(document.links, sites, customers)
         )
@@ -179,6 +195,29 @@ class _Reader:
         self._faults.amounts(values, where, unit)
         return np.where(unlimited, inf, values)
 
+    def _rule(self, table: str, key: str, unit: float | None = None) -> NDArray[np.float64]:
+        self._faults.amounts(
+            values := self._values(table, key), lambda k: place(self._path, table, k, key), unit
+        )
+        return np.nan_to_num(values)
+
+    def _prices(self, links: Sequence[_Link]) -> dict[str, NDArray[np.float64]]:
+        known, prices = [module.id for module in self._document.modules or ()], dict[str, Any]()
+        for k, link in enumerate(links):
+            for module, price in (link.prices or {}).items():
+                if module not in prices and (module in known or len(prices) < 2 * MAX_MODULES):
+                    prices[module] = np.full(len(links), np.nan)
+                if module in prices:
+                    prices[module][k] = inf if price is None else price
+        for module, column in prices.items():
+            where = partial(lambda module, k: place(self._path, "links", k, "prices", module), module)
+            cause = f"there is no module {shown(module)}{suggestion(module, known)}"
+            self._faults.add_each(
+                ~np.isnan(column) & (module not in known), where, partial(lambda cause, _: cause, cause)
+            )
+            self._faults.amounts(np.nan_to_num(column, posinf=0), where)
+        return prices
+
     def _ids(self, table: str) -> list[str]:
         ids = [record.id for record in getattr(self._document, table) or ()]
         self._faults.unique(ids, lambda k: place(self._path, table, k, "id"), lambda k: shown(ids[k]))
@@ -200,6 +239,19 @@ class _Reader:
             fields[f"link_{end}"] = ids.positions(end, [getattr(link, end) for link in links], where)
         ids.refuse_twice(fields["link_site"], fields["link_customer"], lambda k: place(path, "links", k))
         ids.announce()
+        fields["link_fixed_cost"], fields["prices"] = self._rule("links", "fixed_cost"), self._prices(links)
+        fields["installed"] = installed = self._rule("links", "installed", self._options.step(self._unit))
+        if not self._document.modules:
+            faults.add_each(
+                installed > 0,
+                lambda k: place(path, "links", k, "installed"),
+                lambda _: "installed capacity needs modules",
+            )
+        for link in links:
+            if link.unit_cost is None and (
+                link.prices or link.fixed_cost is not None or link.installed is not None
+            ):
+                link.unit_cost = 0.0
         if self._options.cost_per_distance is None:
             fields["unit_cost"] = self._column("links", "unit_cost", hint="; leave a link out to forbid it")
         if any(link.distance is not None for link in links):

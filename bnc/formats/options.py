@@ -24,6 +24,7 @@ class ReadOptions:
     demand: float | None = None
     single_source: bool | None = None
     max_sites: int | None = None
+    min_sites: int | None = None
     cost_per_distance: float | None = None
     max_distance: float | None = None
     distance_unit: str = "km"

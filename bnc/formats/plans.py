@@ -17,8 +17,8 @@ from bnc.formats.tables.grid import Grid, as_text, tidy
 from bnc.formats.tables.headers import key
 from bnc.formats.tables.outline import header_test
 from bnc.formats.tables.table import Table
-from bnc.formats.tables.words import MODULE_PREFIX, NO, YES
 from bnc.formats.tables.workbook import Workbook, is_workbook
+from bnc.formats.words import MODULE_PREFIX, NO, YES
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
 from bnc.result import RESULT_FORMAT, Status, Stop
@@ -131,8 +131,8 @@ def _from_tables(
 ) -> Plan:
     table = Table(links, "plan", options, faults)
     site_ids = _as_given(table.texts("site"), instance.site_ids)
-    customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
     flows = table.required("flow").values
+    customer_ids = _as_given(table.texts("customer", excused=flows == 0), instance.customer_ids)
     faults.amounts(flows, table.places("flow"))
     columns = [
         c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())
@@ -157,6 +157,8 @@ def _from_tables(
         )
         for k in bare:
             plan_links[k] = cheapest_modules(instance, plan_links[k])
+    idle = [link.site for link in plan_links if not link.customer]
+    plan_links = [link for link in plan_links if link.customer]
     if sites:
         return Plan(
             _open_sites(Table(sites, "open_sites", options, faults), instance, faults), tuple(plan_links)
@@ -165,7 +167,8 @@ def _from_tables(
         site for site, status in zip(instance.site_ids, instance.status, strict=True) if status == "open"
     ]
     return Plan(
-        tuple(dict.fromkeys([*forced, *(link.site for link in plan_links if link.flow)])), tuple(plan_links)
+        tuple(dict.fromkeys([*forced, *(link.site for link in plan_links if link.flow), *idle])),
+        tuple(plan_links),
     )
 
 

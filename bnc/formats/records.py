@@ -1,10 +1,13 @@
 """An instance as rows of plain values, for JSON, tables and data frames."""
 
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
 
+from bnc.formats.words import BARRED, PRICE_PREFIX
 from bnc.instance import Instance, Module
+from bnc.support.rules import ALL_RULES, LINK_RULES, SITE_RULES
 
 NEWEST_FORMAT = 2
 Records = list[dict[str, Any]]
@@ -14,7 +17,8 @@ Sheet = tuple[list[str], list[list[Any]]]
 
 def format_of(instance: Instance) -> int:
     """The oldest that can hold it."""
-    return 2 if np.isinf(instance.capacity).any() else 1
+    ruled = any(getattr(instance, name) is not None for name in ALL_RULES)
+    return 2 if ruled or np.isinf(instance.capacity).any() else 1
 
 
 def place_records(instance: Instance) -> tuple[Records, Records]:
@@ -26,6 +30,11 @@ def place_records(instance: Instance) -> tuple[Records, Records]:
         "fixed_cost": instance.fixed_cost.tolist(),
     }
     sites["status"] = instance.status
+    sites |= {
+        name: np.array(own, object).tolist()
+        for name in SITE_RULES
+        if (own := getattr(instance, name)) is not None
+    }
     customers = {"id": instance.customer_ids, "demand": instance.demand.tolist()}
     for columns, points in ((sites, instance.site_xy), (customers, instance.customer_xy)):
         if points is not None:
@@ -34,13 +43,26 @@ def place_records(instance: Instance) -> tuple[Records, Records]:
 
 
 def link_records(instance: Instance) -> Records:
-    return _records(_link_columns(instance))
+    """With only the rules that say something."""
+    records = _records(_link_columns(instance))
+    for key in LINK_RULES.values():
+        for record in (record for record in records if record.get(key) == 0):
+            del record[key]
+    for module, prices in (instance.prices or {}).items():
+        for k in np.flatnonzero(~np.isnan(prices)).tolist():
+            records[k].setdefault("prices", {})[module] = None if np.isinf(prices[k]) else float(prices[k])
+    return records
 
 
 def instance_sheets(instance: Instance) -> dict[str, Sheet]:
     sites, customers = place_records(instance)
     links = _link_columns(instance)
     settings = [[key, getattr(instance, key)] for key in ("name", "max_sites", "single_source", "unit")]
+    settings += [["min_sites", instance.min_sites]] * bool(instance.min_sites)
+    for module, prices in (instance.prices or {}).items():
+        links[PRICE_PREFIX + module] = [
+            None if isnan(each) else BARRED if each == inf else each for each in prices.tolist()
+        ]
     return {
         "sites": (list(sites[0]), [list(site.values()) for site in sites]),
         "customers": (list(customers[0]), [list(customer.values()) for customer in customers]),
@@ -56,7 +78,8 @@ def _link_columns(instance: Instance) -> dict[str, Any]:
         "customer": [instance.customer_ids[j] for j in instance.link_customer.tolist()],
         "unit_cost": instance.unit_cost.tolist(),
     }
-    return columns if instance.distance is None else columns | {"distance": instance.distance.tolist()}
+    optional = {key: getattr(instance, name) for name, key in ({"distance": "distance"} | LINK_RULES).items()}
+    return columns | {key: values.tolist() for key, values in optional.items() if values is not None}
 
 
 def _records(columns: dict[str, Any]) -> Records:

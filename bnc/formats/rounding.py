@@ -1,4 +1,4 @@
-"""`--round`: demands to the unit as asked, and capacities down."""
+"""`--round`: demands to the unit as asked, capacities down, and minimum loads up."""
 
 from typing import Any
 
@@ -32,9 +32,9 @@ def round_quantities(fields: dict[str, Any], way: str, source: str) -> None:
         "capacity": np.broadcast_to(fields["capacity"], len(fields["site_ids"])),
         "module capacity": np.array([module.capacity for module in modules], float),
     }
-    after = {
-        name: rounded(values, unit, way if name == "demand" else "down") for name, values in before.items()
-    }
+    before |= {name: fields[name] for name in ("min_load", "installed") if fields.get(name) is not None}
+    ways = {"demand": way, "min_load": "up"}
+    after = {name: rounded(values, unit, ways.get(name, "down")) for name, values in before.items()}
     for name, old in before.items():
         if count := np.count_nonzero(changed := after[name] != old):
             total, difference = old[np.isfinite(old)].sum(), (after[name][changed] - old[changed]).sum()
@@ -45,7 +45,7 @@ def round_quantities(fields: dict[str, Any], way: str, source: str) -> None:
                 f"{total + difference:.12g} ({100 * difference / total:+.2g} "
                 f"%{f'; {gone:,} became 0' * bool(gone)})"
             )
-    fields["demand"], fields["capacity"] = after["demand"], after["capacity"]
+    fields |= {name: values for name, values in after.items() if name in fields}
     fields["modules"] = [
         m._replace(capacity=size) for m, size in zip(modules, after["module capacity"].tolist(), strict=True)
     ]

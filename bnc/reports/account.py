@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from bnc.checker import Check, check
 from bnc.formats.records import Sheet
-from bnc.formats.tables.words import MODULE_PREFIX
+from bnc.formats.words import MODULE_PREFIX
 from bnc.instance import Instance
 from bnc.plan import Plan
 from bnc.reports.wording import counted, number, percent
@@ -92,11 +92,14 @@ class Account:
     @property
     def costs(self) -> dict[str, float]:
         verdict = self.verdict
-        return {
+        costs = {
             "sites": verdict.site_cost,
-            "modules": verdict.module_cost,
-            "transport": verdict.transport_cost,
+            "handling": verdict.handling_cost if self.instance.handling_cost is not None else None,
+            "links": verdict.link_fixed_cost if self.instance.link_fixed_cost is not None else None,
+            "modules": verdict.module_cost - verdict.link_fixed_cost,
+            "transport": verdict.transport_cost - verdict.handling_cost,
         }
+        return {part: cost for part, cost in costs.items() if cost is not None}
 
     @property
     def cost_split(self) -> str:
@@ -133,7 +136,10 @@ class Account:
             installed = sum(
                 count * module.capacity for count, module in zip(counts, instance.modules, strict=True)
             )
-            cost = sum(count * price for count, price in zip(counts, instance.module_prices(k), strict=True))
+            cost = sum(
+                count * price for count, price in zip(counts, instance.module_prices(k), strict=True) if count
+            )
+            installed += 0 if instance.installed is None else instance.installed[k].item()
             spare = _rounded(installed - link.flow) if instance.modules else 0
             transport = _rounded(float(instance.unit_cost[k]) * link.flow)
             rows.append(
@@ -160,14 +166,14 @@ class Account:
         counts, spare, costs = [0] * types, [0.0] * types, [0.0] * types
         largest_first = sorted(enumerate(instance.modules), key=lambda pair: -pair[1].capacity)
         for link in self.links:
-            prices = instance.module_prices(instance.find_link(link.site, link.customer) or 0)
-            installed = 0.0
+            prices = instance.module_prices(k := instance.find_link(link.site, link.customer) or 0)
+            installed = 0.0 if instance.installed is None else float(instance.installed[k])
             for t, module in largest_first:
                 count = link.modules.get(module.id, 0)
                 installed += count * module.capacity
                 counts[t] += count
                 spare[t] += min(count * module.capacity, max(0, installed - link.flow))
-                costs[t] += count * prices[t]
+                costs[t] += count and count * prices[t]
         return [
             ModuleRow(
                 module.id, module.capacity, count, _rounded(count * module.capacity), _rounded(left), cost
@@ -189,7 +195,7 @@ class Account:
             ["not used", text] for text in origin.unused
         ]
         header = [*LinkRow._fields[:3], *(MODULE_PREFIX + module for module in ids), *LinkRow._fields[4:]]
-        return {
+        sheets: dict[str, Sheet] = {
             "summary": (["item", "value"], summary),
             "sites": (list(SiteRow._fields), [list(row) for row in self.sites]),
             "links": (
@@ -198,6 +204,37 @@ class Account:
             ),
             "modules": (list(ModuleRow._fields), [list(row) for row in self.modules]),
         }
+        for name, columns in self.rule_columns().items():
+            for title, values in columns.items():
+                sheets[name][0].append(title)
+                for row, value in zip(sheets[name][1], values, strict=True):
+                    row.append(value)
+        return sheets
+
+    def rule_columns(self) -> dict[str, dict[str, list[Any]]]:
+        """What the instance's rules add to the rows of `sites` and of `links`."""
+        instance, sites, links = self.instance, dict[str, list[Any]](), dict[str, list[Any]]()
+        if instance.handling_cost is not None:
+            sites["handling_cost"] = [
+                _rounded(rate * row.load)
+                for rate, row in zip(instance.handling_cost.tolist(), self.sites, strict=True)
+            ]
+        if instance.min_load is not None:
+            sites["min_load"] = instance.min_load.tolist()
+        if instance.group:
+            sites["group"] = list(instance.group)
+        at = (
+            [instance.find_link(row.site, row.customer) or 0 for row in self.links]
+            if instance.link_fixed_cost is not None or instance.installed is not None
+            else []
+        )
+        if instance.link_fixed_cost is not None:
+            links["fixed_cost"] = (
+                instance.link_fixed_cost[at] * [row.flow > 0 for row in self.links]
+            ).tolist()
+        if instance.installed is not None:
+            links["installed"] = instance.installed[at].tolist()
+        return {"sites": sites, "links": links}
 
 
 def _rounded(value: float) -> float:

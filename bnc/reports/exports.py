@@ -44,7 +44,14 @@ def export(account: Account, path: Path) -> None:
         case ".geojson":
             write_file(path, json.dumps(geojson(account)))
         case ".csv":
-            write_file(path, csv_bytes(account.sheets()["links"]))
+            header, rows = account.sheets()["links"]
+            # An open site that ships nothing has no link to tell of it.
+            idle = [
+                [row.site, None, 0]
+                for row, status in zip(account.sites, account.instance.status, strict=True)
+                if row.open and not (row.load or status)
+            ]
+            write_file(path, csv_bytes((header, rows + [row + [None] * (len(header) - 3) for row in idle])))
         case ".xlsx":
             sheets = account.sheets()
             for row in sheets["sites"][1]:

@@ -77,6 +77,8 @@ def _facts(s: dict[str, Any]) -> list[tuple[str, str]]:
         f"flows in steps of {s['unit']:g}",
     ]
     rules += [f"at most {counted(s['max_sites'], 'site')}"] if s["max_sites"] is not None else []
+    rules += [f"at least {counted(s['min_sites'], 'site')}"] if s["min_sites"] else []
+    rules += [f"one site of each of {counted(s['groups'], 'group')}"] if s["groups"] else []
     return [
         ("Instance", s["name"]),
         ("Sites", f"{s['sites']:,}{forced}; {capacity}"),
@@ -100,7 +102,8 @@ def _summary(instance: Instance) -> dict[str, Any]:
         "demand": float(instance.demand.sum()),
         "links": len(instance.link_site),
         "modules": len(instance.modules),
-        **{name: getattr(instance, name) for name in ("single_source", "max_sites", "unit")},
+        "groups": len(set(instance.group or ()) - {None}),
+        **{name: getattr(instance, name) for name in ("single_source", "max_sites", "min_sites", "unit")},
     }
 
 
@@ -118,15 +121,23 @@ def _pages(instance: Instance) -> list[Page]:
         for name in ("capacity", "cost", "cost_per_distance")
     }
     tables: dict[str, dict[str, Any]] = {
-        "sites": {"capacity": instance.capacity, "fixed_cost": instance.fixed_cost},
+        "sites": {
+            name: getattr(instance, name) for name in ("capacity", "fixed_cost", "handling_cost", "min_load")
+        },
         "customers": {"demand": instance.demand},
         "modules": modules,
-        "links": {"unit_cost": instance.unit_cost, "distance": instance.distance},
+        "links": {
+            "unit_cost": instance.unit_cost,
+            "distance": instance.distance,
+            "fixed_cost": instance.link_fixed_cost,
+            "installed": instance.installed,
+        }
+        | {f"prices.{module}": prices for module, prices in (instance.prices or {}).items()},
     }
     pages = []
     for kind, columns in tables.items():
         entries = [
-            Entry(name, name, len(values), values=np.array(values, float))
+            Entry(name, name, int(np.count_nonzero(~np.isnan(values))), values=np.array(values, float))
             for name, values in columns.items()
             if values is not None
         ]

@@ -3,20 +3,28 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from bnc.errors import InputError
+from bnc.support.rules import LINK_RULES, SITE_RULES
 
 ENDS = {
-    "site": ("capacity", "fixed_cost", "status", "site_xy"),
+    "site": ("capacity", "fixed_cost", "status", "site_xy", *SITE_RULES),
     "customer": ("demand", "customer_xy"),
 }
 """The fields with a value for each site, and for each customer."""
-_MATRICES = ("unit_cost", "distance")
+_MATRICES = ("unit_cost", "distance", *LINK_RULES)
 
 
 def by_label(fields: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `from_arrays`, in the order of the ids; without ids, in that of the first labels."""
     fields = dict(fields)
-    frames = [name for name in _MATRICES if _is_pandas(fields.get(name)) and fields[name].ndim == 2]
+    prices = fields["prices"] if isinstance(fields.get("prices"), Mapping) else {}
+    tables = {f"the price of {module!r}": module for module in prices}
+    fields |= {name: prices[module] for name, module in tables.items()}
+    frames = [
+        name for name in (*_MATRICES, *tables) if _is_pandas(fields.get(name)) and fields[name].ndim == 2
+    ]
     ids = {}
     for end, names in ENDS.items():
         axes = [fields[name].index for name in names if _is_pandas(fields.get(name))]
@@ -32,7 +40,23 @@ def by_label(fields: Mapping[str, Any]) -> dict[str, Any]:
         for name in (*names, *frames):
             if name in fields:
                 fields[name] = in_order(name, fields[name], end, ids[end], axis * (name in frames))
+    if tables:
+        fields["prices"] = {module: fields.pop(name) for name, module in tables.items()}
     return fields
+
+
+def on_links(fields: Mapping[str, Any], shape: tuple[int, ...], site: Any, customer: Any) -> dict[str, Any]:
+    """The rules that `from_arrays` takes as site-by-customer matrices, by link."""
+
+    def cells(name: str, matrix: Any) -> Any:
+        if np.ndim(matrix := np.array(matrix, object)) and matrix.shape != shape:
+            raise InputError(f"{name} has shape {matrix.shape}, but {shape} is needed")
+        return np.broadcast_to(matrix, shape)[site, customer]
+
+    found = {name: cells(name, fields[name]) for name in LINK_RULES if fields.get(name) is not None}
+    if isinstance(prices := fields.get("prices"), Mapping):
+        found["prices"] = {module: cells(f"the price of {module!r}", own) for module, own in prices.items()}
+    return found
 
 
 def in_order(name: str, values: Any, end: str, ids: Sequence[str] | None, axis: int = 0) -> Any:

@@ -127,3 +127,12 @@ def test_san_francisco(shared):
     )
     result = bnc.solve(instance)
     assert (round(result.objective, 3), len(result.plan.open_sites)) == (3660576843.477, 8)
+
+
+def test_the_rules(shared):
+    for row in rows(shared / "rules" / "reference.csv"):
+        result = bnc.solve(bnc.read(shared / "rules" / f"{row['instance']}.json"))
+        assert (result.status, result.objective) == (
+            "optimal",
+            pytest.approx(float(row["optimum"]), abs=1e-3),
+        )

@@ -69,7 +69,7 @@ def written_out(model, family, j):
 @pytest.mark.parametrize(
     ("family", "name"), [*itertools.product(["floor", "ceil", "module"], list(BUILDERS)[:2]), ("module", "m")]
 )
-@given(oracle.instances(modular=True, most_demand=12), st.integers(0, 1000))
+@given(oracle.instances(modular=True, most_demand=12, rules=False), st.integers(0, 1000))
 def test_separation_misses_no_violated_member(family, name, instance, seed):
     model, random = build(instance, name).model, np.random.default_rng(seed)
     point = random.random(len(model.cost)) * (random.random(len(model.cost)) < random.random())

@@ -14,36 +14,63 @@ from bnc.formats.journal import warn
 from bnc.formats.options import ReadOptions, flag
 from bnc.formats.tables.conversion import convert
 from bnc.formats.tables.grid import Grid, as_text
-from bnc.formats.tables.headers import Header, parse
-from bnc.formats.tables.links import read_links, with_distances
+from bnc.formats.tables.groups import Groups
+from bnc.formats.tables.headers import Header, key, parse
+from bnc.formats.tables.links import LinkReader
 from bnc.formats.tables.margins import without_margins
 from bnc.formats.tables.outline import header_test
-from bnc.formats.tables.schema import FIELDS, cost_basis, is_cost
+from bnc.formats.tables.schema import FIELDS, PRICES, cost_basis, is_cost
 from bnc.formats.tables.settings import read_settings
 from bnc.formats.tables.sources import Source
 from bnc.formats.tables.statuses import read_statuses
 from bnc.formats.tables.table import Column, Table
-from bnc.formats.tables.words import UNLIMITED
+from bnc.formats.words import UNLIMITED
 from bnc.instance import Module
+from bnc.support.rules import contradictions
 from bnc.support.validation import is_whole
 
 _PLACES = {"site": "sites", "customer": "customers"}
-_QUANTITIES = ("sites.capacity", "customers.demand", "modules.capacity")
+_QUANTITIES = ("sites.capacity", "customers.demand", "modules.capacity", "sites.min_load", "links.installed")
 _AMOUNTS = (
     "sites.fixed_cost",
     "sites.radius",
     "customers.radius",
     "modules.cost",
     "modules.cost_per_distance",
+    "sites.handling_cost",
+    "links.fixed_cost",
 )
+_FIELDS = {
+    name: name.partition(".")[2]
+    for name in (
+        "sites.capacity",
+        "sites.fixed_cost",
+        "sites.handling_cost",
+        "sites.min_load",
+        "customers.demand",
+        "links.unit_cost",
+        "links.distance",
+        "links.installed",
+    )
+} | {"links.fixed_cost": "link_fixed_cost"}
+"""The instance's, by column."""
 _NO_LIMIT = "; for a site without a limit write unlimited, or give --capacity unlimited"
 
 
 def assemble(sources: Mapping[str, Source], origin: str, name: str, options: ReadOptions) -> Draft:
     known = [
-        f"{kind}.{field}" for kind in ("sites", "customers", "modules", "links") for field in FIELDS[kind]
+        f"{kind}.{field}"
+        for kind in ("sites", "customers", "modules", "links", "prices")
+        for field in FIELDS[kind]
     ]
-    if unknown := next((name for name in options.columns if name not in known), None):
+    if unknown := next(
+        (
+            name
+            for name in options.columns
+            if name not in known and not name.partition(".")[2].startswith(PRICES)
+        ),
+        None,
+    ):
         hint = suggestion(unknown, known) or "; use table.field=Header"
         raise InputError(f"--column {unknown}: there is no such field{hint}")
     return _Assembly(sources, origin, options).draft(name)
@@ -58,18 +85,21 @@ class _Assembly:
         self._tables: dict[str, Table] = {}
         self._margins: dict[str, Table] = {}
         self._grids: dict[str, Grid] = {}
-        """Of the links and the distances."""
+        """Of the links, the distances and the rate card."""
 
     def draft(self, name: str) -> Draft:
         fields, options, faults, columns = self._fields, self._options, self._faults, self._columns
         fields |= {"name": name} | (
             read_settings(self._table("settings"), faults) if "settings" in self._sources else {}
         )
+        self._declared = fields.pop("format", 1) >= 2
         self._open_places()
         fields["status"] = read_statuses(self._tables["sites"], faults)
         self._read("sites", "capacity", UNLIMITED, _NO_LIMIT)
         self._read("sites", "fixed_cost")
         self._read("customers", "demand")
+        rules = self._tables["sites"].rules(["handling_cost", "min_load"], self._declared)
+        columns |= {f"sites.{field}": column for field, column in rules.items()}
         module_ids = self._read_modules() if "modules" in self._sources else []
         if not (any(fields["site_ids"]) and any(fields["customer_ids"])):
             faults.report()  # without ids, every link would be a fault too
@@ -81,9 +111,12 @@ class _Assembly:
             None if np.isnan(columns[name].values).all() else columns[name].values for name in limiting[:2]
         ]
         wanted |= any(each is not None for each in (options.cost_per_distance, options.max_distance, *radii))
-        self._read_links(wanted)
+        self._read_links(wanted, module_ids)
+        if "modules" in self._tables:
+            self._read_module_costs(module_ids)
         needed = "links.distance" not in columns and (wanted or "link_site" not in fields)
         axes = [self._axes(kind, needed) for kind in _PLACES.values()]
+        self._groups.share_coordinates(axes[0][0], self._tables["sites"].source)
         geographic = all(not np.isnan(values["lon"]).all() for values, _ in axes)
         self._check(convert(columns, geographic, options))
         fields |= coordinate_fields(axes[0], axes[1], needed, faults)
@@ -98,19 +131,48 @@ class _Assembly:
                     ),
                 ]
             )
+        fields |= {
+            field: np.nan_to_num(columns[name].values, posinf=np.inf)
+            for name, field in _FIELDS.items()
+            if name in columns
+        }
+        self._settle_rules(module_ids)
         faults.report()
-        for name in (
-            "sites.capacity",
-            "sites.fixed_cost",
-            "customers.demand",
-            "links.unit_cost",
-            "links.distance",
-        ):
-            if name in columns:
-                fields[name.partition(".")[2]] = columns[name].values
         numbers = (columns[f"modules.{name}"].values.tolist() for name in Module._fields[1:])
         fields["modules"] = list(map(Module, module_ids, *numbers)) if module_ids else []
         return Draft(self._origin, fields, radii[0], radii[1])
+
+    def _settle_rules(self, modules: list[str]) -> None:
+        fields, faults, columns = self._fields, self._faults, self._columns
+        given = {"capacity": self._options.capacity} if self._options.capacity is not None else {}
+        for i, field, cause in contradictions(fields | given):
+            faults.add(self._tables["sites"].places(field)(i), cause)
+        if (installed := columns.get("links.installed")) and not modules:
+            faults.add_each(
+                installed.values > 0, installed.place, lambda _: "installed capacity needs modules"
+            )
+        fields["prices"] = {
+            m: columns[name].values for m in modules if (name := f"links.{PRICES}{m}") in columns
+        }
+        if "link_site" in fields and (fields["prices"] or "link_fixed_cost" in fields):
+            fields.setdefault("unit_cost", np.zeros(len(fields["link_site"])))
+        for k, module in enumerate(modules if fields["prices"] else ()):
+            cost, own = (
+                columns["modules.cost"].values,
+                fields["prices"].get(module, np.full(len(fields["link_site"]), np.nan)),
+            )
+            if np.isnan(cost[k]):
+                cost[k], fields["prices"][module] = 0, np.where(np.isnan(own), np.inf, own)
+            elif (
+                not (cost[k] or columns["modules.cost_per_distance"].values[k])
+                and not self._declared
+                and (count := np.isnan(own).sum())
+            ):
+                warn(
+                    f"{columns['modules.cost'].place(k)}: "
+                    f"{shown(module)} is free on the {count:,} links that have no "
+                    "price for it; leave this cell empty to bar it there"
+                )
 
     def _table(self, kind: str) -> Table:
         return Table(self._sources[kind](header_test(kind, self._options)), kind, self._options, self._faults)
@@ -122,7 +184,10 @@ class _Assembly:
             if kind in self._sources:
                 self._tables[kind] = self._table(kind)
                 fields[f"{end}_ids"] = self._tables[kind].ids()
-        ids = {text for end in _PLACES for text in fields.get(f"{end}_ids", ())}
+        fields["group"] = self._read_groups()
+        ids = {
+            text for name in ("site_ids", "customer_ids", "group") for text in fields.get(name) or () if text
+        }
         is_header = header_test("links", self._options)
         for name in ("links", "distances"):
             if name in self._sources:
@@ -132,6 +197,8 @@ class _Assembly:
                     self._margins[kind] = Table(
                         margins[kind], kind, ReadOptions(decimal=self._options.decimal), faults
                     )
+        if "prices" in self._sources:
+            self._grids["prices"] = self._sources["prices"](header_test("prices", self._options))
         for end, kind in _PLACES.items():
             if kind not in self._tables:
                 if kind not in self._margins:
@@ -143,6 +210,16 @@ class _Assembly:
                 fields[f"{end}_ids"] = self._tables[kind].ids()
             if not self._tables[kind].rows:
                 faults.add(self._tables[kind].header_place(), "there are no rows below the header")
+
+    def _read_groups(self) -> list[str | None] | None:
+        """A bare `Group` may well be a region."""
+        if not (table := self._tables.get("sites")) or not table.filled("group"):
+            return None
+        if key(table.header[table.columns["group"]]) == "group" and not (
+            self._declared or table.is_named("group")
+        ):
+            return None
+        return [as_text(cell) or None for cell in table.take("group")]
 
     def _read(self, kind: str, field: str, infinite: Any = (), cure: str = "") -> None:
         """From its table, or else from the margin of the cost table, unless an option replaces it."""
@@ -189,8 +266,6 @@ class _Assembly:
                 table, "cost", lambda h: cost_basis(h) == "unit" and not (h.per_amount or h.amount)
             )
         columns["modules.capacity"] = table.required("capacity")
-        only_sloped = sloped and "cost" not in table.columns and not table.is_named("cost")
-        columns["modules.cost"] = Column(zeros.copy(), table.place) if only_sloped else table.required("cost")
         columns["modules.cost_per_distance"] = (
             table.required("cost_per_distance") if sloped else Column(zeros, table.place)
         )
@@ -200,6 +275,21 @@ class _Assembly:
         )
         return table.ids() if named else [f"m{k + 1}" for k in range(len(zeros))]
 
+    def _read_module_costs(self, modules: list[str]) -> None:
+        """One that the links price needs none, and is then barred wherever they do not."""
+        table, columns = self._tables["modules"], self._columns
+        priced = np.array([f"links.{PRICES}{module}" in columns for module in modules], bool)
+        if (
+            "cost" in table.columns
+            or table.is_named("cost")
+            or not (table.filled("cost_per_distance") or priced.all())
+        ):
+            columns["modules.cost"] = table.required("cost", excused=priced)
+        else:
+            columns["modules.cost"] = Column(
+                np.full(len(modules), 0.0 if table.filled("cost_per_distance") else np.nan), table.place
+            )
+
     def _assume_cost(self, table: Table, field: str, fits: Callable[[Header], bool]) -> None:
         headers = {c: parse(table.stated(c)) for c in table.free_columns()}
         found = [
@@ -208,26 +298,13 @@ class _Assembly:
         if len(found) == 1 and not table.is_named(field):
             table.assume(field, found[0])
 
-    def _read_links(self, wanted: bool) -> None:
-        faults, fields = self._faults, self._fields
-        ids = Ids(fields["site_ids"], fields["customer_ids"], faults, self._elsewhere)
-        parts = [
-            read_links(
-                grid,
-                ids,
-                kind == "distances",
-                wanted and len(self._grids) == 1,
-                self._by_truck,
-                self._options,
-                faults,
-            )
-            for kind, grid in self._grids.items()
-        ]
-        ids.announce()
-        if len(parts) == 2:
-            faults.report()
-            parts = [with_distances(parts[0], parts[1], ids, self._grids["distances"].source, faults)]
-        for links in parts:
+    def _read_links(self, wanted: bool, modules: list[str]) -> None:
+        fields = self._fields
+        self._groups = Groups(fields["site_ids"], fields["group"] or ())
+        ids = Ids(self._groups.names, fields["customer_ids"], self._faults, self._elsewhere)
+        ids.dispensable = self._groups.dispensable
+        reader = LinkReader(ids, modules, self._options, self._faults, self._by_truck, self._declared)
+        if links := reader.read(self._grids, wanted, self._groups.share_links):
             fields["link_site"], fields["link_customer"] = links.site, links.customer
             self._columns |= {f"links.{field}": column for field, column in links.columns.items()}
 

@@ -11,14 +11,15 @@ import numpy as np
 from bnc.formats.journal import journal, warn
 from bnc.formats.options import ReadOptions, flag
 from bnc.formats.tables.headers import parse
+from bnc.formats.tables.schema import PRICES
 from bnc.formats.tables.table import Column
 from bnc.formats.tables.units import BARE, Unit
 
-_AMOUNTS = ("sites.capacity", "modules.capacity")
-_PER_AMOUNT = ("links.unit_cost",)
+_AMOUNTS = ("sites.capacity", "modules.capacity", "sites.min_load", "links.installed")
+_PER_AMOUNT = ("links.unit_cost", "sites.handling_cost")
 _LENGTHS = ("sites.radius", "customers.radius")
 _PER_LENGTH = ("modules.cost_per_distance",)
-_MONEY = ("sites.fixed_cost", "modules.cost", *_PER_AMOUNT, *_PER_LENGTH)
+_MONEY = ("sites.fixed_cost", "modules.cost", "links.fixed_cost", *_PER_AMOUNT, *_PER_LENGTH)
 _AXES = ("sites.x", "sites.y", "customers.x", "customers.y")
 
 Stating = list[tuple[Column, Unit | None, int]]
@@ -52,7 +53,8 @@ def convert(given: Mapping[str, Column], geographic: bool, options: ReadOptions)
     _to_unit("distance", *anchor, stating(_LENGTHS, "length") + stating(_PER_LENGTH, "per_length", -1))
 
     unscaled = [flag(name) for name in ("fixed_cost", "cost_per_distance") if getattr(options, name)]
-    _to_plain_money([columns[name] for name in _MONEY if name in columns], unscaled)
+    money = [*_MONEY, *(name for name in columns if name.startswith(f"links.{PRICES}"))]
+    _to_plain_money([columns[name] for name in money if name in columns], unscaled)
     _compare_periods(columns)
     return {
         name for name, old in before.items() if not np.array_equal(old, columns[name].values, equal_nan=True)
@@ -80,8 +82,8 @@ def _multiply(column: Column, factor: float, now: str) -> None:
         column.values[...] = np.array(
             [float(f"{x:.14g}") for x in (column.values * factor).ravel().tolist()]
         ).reshape(column.values.shape)
-        if column.entry:
-            column.entry.unit += f", × {factor:.6g} for {now}"
+        if column.entry and not column.entry.unit.endswith(note := f", × {factor:.6g} for {now}"):
+            column.entry.unit += note
 
 
 def _to_unit(what: str, name: str, anchor: Unit | None, others: Stating) -> None:

@@ -10,7 +10,7 @@ from bnc.formats.tables.grid import as_text
 from bnc.formats.tables.headers import key, parse
 from bnc.formats.tables.numbers import is_number
 from bnc.formats.tables.schema import FIELDS, bearing, contradicts, meaning
-from bnc.formats.tables.words import NO, STATUSES, YES
+from bnc.formats.words import NO, STATUSES, YES
 
 _SAMPLE, _MOST_LISTED = 200, 12
 _LIKELY = {
@@ -19,10 +19,19 @@ _LIKELY = {
         "a cost": "fixed_cost",
         "a fixed cost": "fixed_cost",
         "a limit": "capacity",
+        "a cost per unit": "handling_cost",
+        "a minimum": "min_load",
+        "a rule": "group",
     },
     "customers": {"a quantity": "demand"},
     "modules": {"a cost": "cost", "a cost per distance": "cost_per_distance", "a limit": "capacity"},
-    "links": {"a cost": "unit_cost", "a cost per unit": "unit_cost", "a distance": "distance"},
+    "links": {
+        "a cost": "unit_cost",
+        "a cost per unit": "unit_cost",
+        "a distance": "distance",
+        "a fixed cost": "fixed_cost",
+        "a cost per truck or module": "prices.MODULE",
+    },
 }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from bnc.formats.faults import nearest, shown, suggestion
 from bnc.formats.tables.headers import key
-from bnc.formats.tables.schema import FIELDS, contradicts, meaning
+from bnc.formats.tables.schema import FIELDS, RULES, contradicts, meaning
 
 RANKED = ("id", "site", "customer")
 """Tables often have both an id and a name, and the better one wins. Two costs would be a guess."""
@@ -65,6 +65,8 @@ class Matching:
             if key(texts[c]) in names and not contradicts(self._kind, field, texts[c])
         )
         if len(ranked) > 1 and (ranked[0][0] == ranked[1][0] or (ranked[0][0] and field not in RANKED)):
+            if field in RULES.get(self._kind, ()):
+                return
             self._fault(None, self.choice(field, [c for _, c in ranked]))
         if ranked:
             self.columns[field] = ranked[0][1]

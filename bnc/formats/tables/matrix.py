@@ -16,7 +16,7 @@ from bnc.formats.tables.numbers import is_number
 from bnc.formats.tables.outline import HEADER_ROWS, header_test
 from bnc.formats.tables.schema import FIELDS, bearing, cost_basis, is_cost, meaning
 from bnc.formats.tables.table import Column, Table
-from bnc.formats.tables.words import NO_LINK
+from bnc.formats.words import NO_LINK
 
 _CURE = "; to forbid a link, leave its cell empty or write -"
 _FEWEST_PLACES = 3
@@ -26,7 +26,7 @@ class Links(NamedTuple):
     site: NDArray[np.int64]
     customer: NDArray[np.int64]
     columns: dict[str, Column]
-    """`unit_cost`, `distance` or both."""
+    """By field."""
 
 
 def matrix_header(grid: Grid, ids: Ids, options: ReadOptions) -> int | None:
@@ -204,9 +204,8 @@ def _axis(
     found = ids.positions(end, own, place, any_case=True)
     keys = (text or None if k < 0 else k for text, k in zip(texts, found.tolist(), strict=True))
     faults.unique(keys, place, lambda k: shown(texts[k]))
-    if len(absent := np.setdiff1d(list(ids.exact[end].values()), found)) and (found >= 0).sum() == sum(
-        map(bool, own)
-    ):
+    expected = set(ids.exact[end].values()) - (ids.dispensable if end == "site" else set())
+    if len(absent := np.setdiff1d(list(expected), found)) and (found >= 0).sum() == sum(map(bool, own)):
         more = f" and {len(absent) - 1} more" * (len(absent) > 1)
         warn(
             f"{table.source}: the matrix lacks {end} {shown(ids.names[end][absent[0]])}{more}, "

@@ -7,6 +7,7 @@ parts, which can also show that a plain name means something else, as in `Cost (
 from typing import NamedTuple
 
 from bnc.formats.tables.headers import Header, key, parse
+from bnc.formats.tables.units import UNITS
 
 _SITE = "site facility depot warehouse store plant hub"
 _CUSTOMER = "customer client demand_point node"
@@ -36,6 +37,9 @@ _FIELDS = {
         "capacity": "capacity cap site_capacity max_capacity supply throughput",
         "fixed_cost": "fixed_cost fixed_costs opening_cost open_cost setup_cost fixed_charge "
         "fixcost site_cost cost",
+        "handling_cost": "handling_cost handling_costs variable_cost throughput_cost",
+        "min_load": "min_load minimum_load min_throughput minimum_throughput min_flow min_output",
+        "group": "group exclusive_group alternative_group size_group",
         "status": "status site_status open forced forced_open force_open must_open predefined required",
         **_WHERE,
     },
@@ -57,6 +61,14 @@ _FIELDS = {
         "shipping_cost rate price",
         "distance": "distance distances dist length km miles distance_km "
         "distance_m distance_mi distance_miles",
+        "fixed_cost": "fixed_cost fixed_costs fixed_charge setup_cost activation_cost",
+        "installed": "installed installed_capacity preinstalled preinstalled_capacity",
+    },
+    "prices": {
+        **_ENDS,
+        "module": f"{_named('module cable truck vehicle')} module_type truck_type vehicle_type "
+        "cable_type equipment type",
+        "price": "price cost rate",
     },
     "settings": {"setting": "setting key option parameter", "value": "value"},
     "plan": {**_ENDS, "flow": "flow quantity qty amount units volume"},
@@ -79,14 +91,20 @@ def _keys(names: dict[str, str]) -> dict[str, list[str]]:
 FIELDS = {table: _keys(fields) for table, fields in _FIELDS.items()}
 """By table and field: the keys of its plain names, best first."""
 TABLES = _keys(_TABLES)
-COSTS = ("fixed_cost", "cost", "cost_per_distance", "unit_cost")
+RATE_CARDS = _keys({"": "rate_card rate_cards price_list tariff tariffs prices rates link_prices"})[""]
+"""Some of these names also suit a table of links."""
+COSTS = ("fixed_cost", "cost", "cost_per_distance", "unit_cost", "handling_cost")
+RULES = {"sites": ("handling_cost", "min_load", "group"), "links": ("fixed_cost", "installed")}
+"""A column is one of these only where that is beyond doubt. Otherwise it is left out with a warning."""
+PRICES = "prices."
+"""Before a module's id, for the field of its prices on the links."""
 
 _SUBJECTS = {"site", "customer", "place", "module", "link"}
 _OWN = {"sites": {"site", "place"}, "customers": {"customer", "place"}, "modules": {"module"}}
 _COST_FIELDS = {
-    "sites": {None: "fixed_cost", "fixed": "fixed_cost", "total": "fixed_cost"},
+    "sites": {None: "fixed_cost", "fixed": "fixed_cost", "total": "fixed_cost", "unit": "handling_cost"},
     "modules": dict.fromkeys([None, "fixed", "module", "total"], "cost") | {"distance": "cost_per_distance"},
-    "links": {None: "unit_cost", "unit": "unit_cost"},
+    "links": {None: "unit_cost", "unit": "unit_cost", "fixed": "fixed_cost"},
 }
 _BASES = {
     "unit": "a cost per unit",
@@ -103,6 +121,7 @@ _BEARINGS = dict.fromkeys(["status", "open", "closed", "must", "existing", "fixe
     "distance": "a distance",
     "group": "a rule",
 }
+_AREAS = (UNITS["m2"], UNITS["sqft"])
 
 
 class Meaning(NamedTuple):
@@ -137,6 +156,8 @@ def is_cost(h: Header) -> bool:
 
 def contradicts(kind: str, field: str, text: str) -> bool:
     """Whether the brackets after a cost's plain name make it another kind of cost."""
+    if field in RULES.get(kind, ()) and ("%" in text or (field == "handling_cost" and parse(text).period)):
+        return True
     basis = cost_basis(parse(text))
     bracketed = key(text) != key(f"{text} .")
     stated = bracketed and basis != cost_basis(parse(text.rpartition("(")[0] or text.rpartition("[")[0]))
@@ -145,7 +166,26 @@ def contradicts(kind: str, field: str, text: str) -> bool:
 
 def meaning(kind: str, text: str) -> Meaning | None:
     """By the header's parts alone."""
-    h = parse(text)
+    found = _meaning("links" if kind == "prices" else kind, parse(text))
+    if found and (
+        found.field not in FIELDS[kind] or (found.field in RULES.get(kind, ()) and not _is_rule(found, text))
+    ):
+        return None
+    return found
+
+
+def _is_rule(found: Meaning, text: str) -> bool:
+    """A rent for each m², a charge for each dispatch and a least size are none of ours."""
+    h, letters = parse(text), key(f"{text} .")
+    doubts = {
+        "handling_cost": h.period or (h.roles | h.per) & {"fixed", "capacity"} or h.per_amount in _AREAS,
+        "fixed_cost": "fix" not in letters and "link" not in h.per,
+        "min_load": any(word in letters for word in ("cap", "size")),
+    }
+    return found.sure and "%" not in text and not doubts.get(found.field)
+
+
+def _meaning(kind: str, h: Header) -> Meaning | None:
     own = _OWN.get(kind, _SUBJECTS)
     if kind not in (*_OWN, "links") or h.ends_strangely or (h.roles & _SUBJECTS) - own:
         return None
@@ -171,6 +211,11 @@ def _measure(kind: str, h: Header) -> str | None:
     counted = bool((h.amount and h.amount.dimension) or "unit" in h.roles)
     if h.per - _OWN.get(kind, set()):
         return None
+    if kind == "links" and "existing" in roles:
+        return "installed" if roles == {"existing", "capacity"} or (counted and len(roles) == 1) else None
+    if kind == "sites" and "min" in roles:
+        sized = counted or roles & {"demand", "capacity"}
+        return "min_load" if sized and roles <= {"min", "demand", "capacity", "handling", "must"} else None
     if kind == "links":
         return "distance" if roles == {"distance"} or (h.length and not roles) else None
     if kind != "modules":

@@ -1,5 +1,6 @@
 """The table of settings."""
 
+from math import inf
 from typing import Any
 
 from bnc.errors import InputError
@@ -9,9 +10,11 @@ from bnc.formats.tables.grid import as_text
 from bnc.formats.tables.headers import key
 from bnc.formats.tables.numbers import readings
 from bnc.formats.tables.table import Table
-from bnc.formats.tables.words import NO, YES
+from bnc.formats.words import NO, YES
 
-_SETTINGS = {key(name): name for name in ("format", "name", "max_sites", "single_source", "unit")}
+_SETTINGS = {
+    key(name): name for name in ("format", "name", "max_sites", "min_sites", "single_source", "unit")
+}
 
 
 def read_settings(table: Table, faults: Faults) -> dict[str, Any]:
@@ -39,9 +42,17 @@ def read_settings(table: Table, faults: Faults) -> dict[str, Any]:
             )
         elif name == "unit" and number >= 1e-15:
             settings[name] = number
-        elif name == "max_sites" and text.isascii() and text.isdigit():
+        elif (name in ("max_sites", "min_sites") and text.isascii() and text.isdigit()) or (
+            name == "format" and number in range(1, NEWEST_FORMAT + 1)
+        ):
             settings[name] = int(number)
-        elif text and not (name == "format" and number in range(1, NEWEST_FORMAT + 1)):
+        elif text:
             faults.add(place, f"{shown(cell)} is not a value for {name}")
+    if settings.get("min_sites", 0) > settings.get("max_sites", inf):
+        row = [key(name) for name in names].index(key("min_sites"))
+        faults.add(
+            table.places("value")(row),
+            f"min_sites is {settings['min_sites']}, above max_sites of {settings['max_sites']}",
+        )
     table.close()
     return settings

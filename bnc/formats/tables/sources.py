@@ -17,7 +17,7 @@ from bnc.formats.tables.frames import frame_grid
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.headers import key, parse
 from bnc.formats.tables.outline import find_header, header_test
-from bnc.formats.tables.schema import FIELDS, TABLES, meaning, table_meant
+from bnc.formats.tables.schema import FIELDS, RATE_CARDS, TABLES, meaning, table_meant
 from bnc.formats.tables.workbook import WORKBOOKS, Workbook, is_workbook
 
 Source = Callable[[Callable[[str], bool]], Grid]
@@ -105,7 +105,7 @@ class Finder:
                 name for name in book.names if name.strip().casefold() == asked.strip().casefold()
             ]
         else:
-            names = [name for name in book.names if key(name) in TABLES[kind]]
+            names = [name for name in book.names if key(name) in TABLES.get(kind, RATE_CARDS)]
             names = names or [name for name in book.names if book.grid(name).rows]
             names = (
                 names
@@ -166,6 +166,10 @@ class Finder:
                 if parse(each.stem).roles - {"id"} == {"place"} and self._has_demand(each)
             ]
             found |= {"customers": places[0]} if places else {}
+        if "prices" not in self.given and (
+            card := next((each for each in free if self._is_card(each, free)), None)
+        ):
+            found["prices"] = card
         # A plain name wins, and of those the table's own.
         for names in (
             lambda each, kind: key(each.stem) == kind,
@@ -192,6 +196,17 @@ class Finder:
                 )
                 self._leave_out(each)
         return {kind: each.load for kind, each in found.items()}
+
+    def _is_card(self, candidate: _Candidate, free: list[_Candidate]) -> bool:
+        """A table of rates is the links, unless it names modules or there are links besides."""
+        if key(candidate.stem) not in RATE_CARDS or not {"site", "customer"} <= (
+            own := self._fields(candidate, "prices")
+        ):
+            return False
+        kinds = {_kind(each.stem) for each in free if each is not candidate} | self.given.keys()
+        return "modules" in kinds and (
+            "module" in own or _kind(candidate.stem) != "links" or ("links" in kinds and "price" not in own)
+        )
 
     def _may_be(self, candidate: _Candidate, kind: str) -> bool:
         """An optional table that only the parts of its name suggest must also look like one."""

@@ -7,7 +7,7 @@ from bnc.formats.journal import warn
 from bnc.formats.tables.grid import as_text
 from bnc.formats.tables.headers import key, parse
 from bnc.formats.tables.table import Table
-from bnc.formats.tables.words import NO, STATUSES, UNDECIDED, YES
+from bnc.formats.words import NO, STATUSES, UNDECIDED, YES
 
 
 def read_statuses(sites: Table, faults: Faults) -> list[str | None]:

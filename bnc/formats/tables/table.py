@@ -1,7 +1,7 @@
 """A grid with its header found, and its columns as ids and numbers."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,7 @@ from bnc.formats.tables.outline import HEADER_ROWS, body, find_header, row_of_un
 from bnc.formats.tables.schema import bearing, is_cost
 
 _WITH_UNIT = re.compile(r"[\d.,' ]*\d ?([A-Za-z][A-Za-z/]{0,9}[23²³]?)")
+_SAMPLE = 200
 _MOST_ROWS = {"sites": MAX_SITES, "customers": MAX_CUSTOMERS}
 
 
@@ -41,10 +42,16 @@ class Column:
 
 
 class Table:
-    """`header_row` is given for a matrix, whose headers are ids and no fields."""
+    """`header_row` is given for a matrix, whose headers are ids. These and `reserved` ones are no fields."""
 
     def __init__(
-        self, grid: Grid, kind: str, options: ReadOptions, faults: Faults, header_row: int | None = None
+        self,
+        grid: Grid,
+        kind: str,
+        options: ReadOptions,
+        faults: Faults,
+        header_row: int | None = None,
+        reserved: Callable[[str], bool] = lambda _: False,
     ) -> None:
         if not grid.rows:
             raise InputError(f"{grid.source}: the table is empty")
@@ -66,7 +73,7 @@ class Table:
         self._matching = (
             None
             if header_row is not None
-            else Matching(kind, self._offered(), self._named, self._header_fault)
+            else Matching(kind, self._offered(reserved), self._named, self._header_fault)
         )
         self.columns = self._matching.columns if self._matching else {}
         rest = body(grid, at, at + 1 + (units is not None), self._is_link, faults)
@@ -117,6 +124,27 @@ class Table:
     def filled(self, field: str) -> bool:
         return field in self.columns and any(cell is not None for cell in self.cells(self.columns[field]))
 
+    def has_rivals(self, field: str) -> bool:
+        return bool(self._matching and field in self._matching.rivals)
+
+    def holds_numbers(self, column: int, words: Collection[str] = ()) -> bool:
+        """For the most part, and beside empty cells and these words."""
+        cells = [cell for cell in self.cells(column) if cell is not None][:_SAMPLE]
+        numbers = (
+            is_number(cell) or _WITH_UNIT.fullmatch(text := as_text(cell)) or text.casefold() in words
+            for cell in cells
+        )
+        return 2 * sum(map(bool, numbers)) > len(cells)
+
+    def rules(self, fields: Sequence[str], declared: bool) -> dict[str, Column]:
+        """Those that the table has. Unless it is `declared`, a column of words is no such rule."""
+        present = [field for field in fields if self.filled(field)]
+        return {
+            field: self.optional(field, cure="; leave the cell empty if there is none")
+            for field in present
+            if declared or self.is_named(field) or self.holds_numbers(self.columns[field])
+        }
+
     def assume(self, field: str, column: int, reason: str = "") -> None:
         self.columns[field] = column
         warn(
@@ -151,12 +179,12 @@ class Table:
             self.page.entries.append(Entry(self.header[column], field, len(cells) - cells.count(None)))
         return cells
 
-    def texts(self, field: str) -> list[str]:
+    def texts(self, field: str, excused: NDArray[np.bool_] | None = None) -> list[str]:
         """A required column of ids. One that is missing is a fault, and empty text here."""
         if not self.require(field):
             return [""] * len(self.rows)
         texts = [cell if type(cell) is str else as_text(cell) for cell in self.take(field)]
-        missing = np.array([not text for text in texts], bool)
+        missing = np.array([not text for text in texts], bool) & (True if excused is None else ~excused)
         self._faults.add_each(missing, self.places(field), lambda _: "the id is missing")
         return texts
 
@@ -183,10 +211,16 @@ class Table:
         return Column(entry.values, self.places(field), name, parse(self.stated(column)), currency, entry)
 
     def required(
-        self, field: str, alternative: str = "", infinite: Collection[str] = (), cure: str = ""
+        self,
+        field: str,
+        alternative: str = "",
+        infinite: Collection[str] = (),
+        cure: str = "",
+        excused: NDArray[np.bool_] | None = None,
     ) -> Column:
         if self.require(field, alternative):
             empty = np.array([cell is None for cell in self.cells(self.columns[field])], bool)
+            empty &= True if excused is None else ~excused
             self._faults.add_each(
                 empty, self.places(field), lambda _: f"the cell is empty, but needs a number{cure}"
             )
@@ -219,13 +253,15 @@ class Table:
         }
         account_for(self.kind, self.page, left, dismissed, self._options)
 
-    def _offered(self) -> list[str]:
+    def _offered(self, reserved: Callable[[str], bool]) -> list[str]:
         """The headers to match. `--column` names one as it stands."""
         return [
             ""
             if is_dismissed(self._options, self.kind, text)
             else text
             if text in self._named.values()
+            else ""
+            if reserved(self.stated(c))
             else self.stated(c)
             for c, text in enumerate(self.header)
         ]
@@ -256,7 +292,11 @@ class Table:
         """By the option, else these columns' other cells, else the table's, else a comma between cells."""
         if self._options.decimal:
             return self._options.decimal
-        numeric = [c for field, c in self.columns.items() if field not in (*RANKED, "status", "setting")]
+        numeric = [
+            c
+            for field, c in self.columns.items()
+            if field not in (*RANKED, "status", "setting", "group", "module")
+        ]
         for witnesses in (columns, numeric):
             texts = (cell for column in witnesses for cell in self.cells(column) if isinstance(cell, str))
             if marks := {readings(text).mark for text in texts} - {None}:

@@ -11,6 +11,9 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import select
 from bnc.solver.problem.run import Run
 
+_USUAL_GAP, _FIRST_STRIDE, _LAST_STRIDE = 2e-3, 1 / 6, 1.5
+"""A share of the bound; a share of that gap; and within how many strides the cutoff is the target."""
+
 
 class ByCbc:
     name, next_effort = "cbc", 0.0
@@ -33,5 +36,7 @@ class ByCbc:
     def _next_target(self, run: Run, leaf: Leaf) -> float:
         """CBC starts afresh each time, so it takes fewer and longer strides than the other ways."""
         whole = run.cutoff - leaf.base
-        room = max(2 * (leaf.bound - leaf.base), min(whole, 2e-3 * abs(leaf.base or whole)) / 6)
-        return run.cutoff if leaf.bound <= self._target or whole < 1.5 * room else leaf.base + room
+        room = max(
+            2 * (leaf.bound - leaf.base), _FIRST_STRIDE * min(whole, _USUAL_GAP * abs(leaf.base or whole))
+        )
+        return run.cutoff if leaf.bound <= self._target or whole < _LAST_STRIDE * room else leaf.base + room

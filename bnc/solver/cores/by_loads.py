@@ -133,7 +133,7 @@ class ByLoads:
             max(0.0, leaf.bound - leaf.base),
             network.single_source * network.demand.mean() / _FEW_UNITS,
         )
-        price = max(1.0, load) * float(leaf.site_price[leaf.sites == OPEN].mean())
+        price = max(1.0, load) * float(np.abs(leaf.site_price[leaf.sites == OPEN]).mean())
         typical = max(price, 1e-6 * abs(leaf.base or cutoff), step)
         if self._core:
             growth = _AFTER_WIDE if self.width > NARROW else _AFTER_NARROW

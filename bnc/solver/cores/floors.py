@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnc.solver.cores.part import Part, all_flows
-from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges, full_rates
+from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges, least_rates
 from knapsack.kernel import Flags, Floats, Ints, Poll, kernel
 from knapsack.patterns import Purse, cheapest_patterns
 
@@ -17,7 +17,7 @@ class Floors:
 
     def __init__(self, network: Network, rate: Floats, poll: Poll) -> None:
         self._network, self._rate, self._poll = network, rate, poll
-        self._full_rate = full_rates(network)
+        self._full_rate = least_rates(network)
         self._kept: Part | None = None
 
     def least(
@@ -71,10 +71,11 @@ def _contenders(
     """Each customer's least cost over one link. Where a split may beat that, `out` gets the links to try.
 
     The cheapest link that has no limit, no charge and no means to raise one can take over from any on which
-    no module is cheaper, whether empty or full.
+    no module is cheaper, whether empty or full, unless that has a lower fee or capacity installed.
     Nor does a link help if using it at all costs more than any split can save.
     """
     size, prices, whole = network.tariff.size, network.tariff.prices, np.full(len(network.demand), np.inf)
+    fees, installed = network.tariff.fee, network.tariff.installed
     for j in range(len(whole)):
         demand, first, last = network.demand[j], network.link_start[j], network.link_start[j + 1]
         best, least, lowest, count = -1, np.inf, np.inf, 0
@@ -82,7 +83,9 @@ def _contenders(
             if sites[network.site[k]] == CLOSED:
                 continue
             own = price[network.site[k]]
-            lowest = min(lowest, full_rate[k] + own + charge[k] / network.limit[k])
+            lowest = min(
+                lowest, full_rate[k] + own + (charge[k] + fees[network.price_list[k]]) / network.limit[k]
+            )
             if network.limit[k] == demand:
                 cost = (rate[k] + own) * demand + charge[k]
                 whole[j] = min(whole[j], cost)
@@ -90,19 +93,23 @@ def _contenders(
                     best, least = k, cost
         slope, saving = (
             network.unit_cost[best] + price[network.site[best]],
-            whole[j] - lowest * demand * (1 - 1e-14),
+            whole[j] - (lowest - 1e-14 * abs(lowest)) * demand,
         )
         for k in range(first, last):
             if sites[network.site[k]] == CLOSED:
                 continue
             own = network.unit_cost[k] + price[network.site[k]]
-            useful, loss = best < 0, np.inf
+            terms = network.price_list[k]
+            useful, loss = (
+                best < 0 or installed[terms] > 0 or fees[terms] < fees[network.price_list[best]],
+                np.inf,
+            )
             for module in range(len(size)):
-                fee, most = prices[network.price_list[k], module], min(size[module], network.limit[k])
+                fee, most = prices[terms, module], min(size[module], network.limit[k])
                 useful |= fee - prices[network.price_list[best], module] < max(0.0, (slope - own) * most)
                 loss = min(loss, fee + min(own - lowest, (own - lowest) * most))
-            sure = full_rate[k] + price[network.site[k]] >= lowest
-            out[k] = k == best or (useful and not (sure and loss + charge[k] > saving))
+            sure = full_rate[k] + price[network.site[k]] >= lowest and not installed[terms]
+            out[k] = k == best or (useful and not (sure and loss + charge[k] + fees[terms] > saving))
             count += out[k]
         if count == 1 and best >= 0:
             out[best] = False

@@ -17,11 +17,12 @@ from bnc.solver.cores.by_patterns import ByPatterns, dive
 from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet
+from bnc.solver.cores.part import ROUNDING
 from bnc.solver.cores.residues import has_many_modules
 from bnc.solver.cores.splitting import split
 from bnc.solver.cores.turns import Turns, Way
 from bnc.solver.cores.workshop import Workshop
-from bnc.solver.problem.network import OPEN
+from bnc.solver.problem.network import OPEN, rents
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from knapsack.kernel import Ints
@@ -68,9 +69,8 @@ class Leaves:
         bound = routing.cost
         if not self._router.is_relaxation:
             bound = self._floors.least(site_set.sites, routing.site_price, np.zeros(len(network.site))).sum()
-            bound += float(
-                (network.fixed_cost - routing.site_price * network.capacity * (1 + 1e-14)) @ is_open
-            )
+            rent = rents(routing.site_price, network.capacity, network.min_load)
+            bound += float((network.fixed_cost - rent - ROUNDING * np.abs(rent)) @ is_open)
         leaf = Leaf(site_set, routing.site_price, bound, bound)
         if run.flow is None:
             self.repair(leaf, routing)

@@ -27,14 +27,19 @@ class TooManyRowsError(Exception):
 
 
 class _Lp:
-    """The master of some corners. The sites that they cannot overload share its last row, at a price of 0."""
+    """The master of some corners. The sites that they cannot overload share its last row, at a price of 0.
+
+    A site with a minimum gets a customer of its own, who takes what it leaves idle. These come last.
+    """
 
     def __init__(self, part: Part, corners: Corners, lowest: Floats, highest: Floats) -> None:
         p, column, sites = part.pieces, owners(corners.start), len(part.capacity)
-        self.link = part.owner[corners.piece]
+        self.link, floored = part.owner[corners.piece], np.flatnonzero(part.min_load)
         most = np.zeros(len(part.link), np.int64)
         np.maximum.at(most, self.link, corners.flow)
-        self.rows = np.flatnonzero((np.bincount(part.site, most, sites) > part.capacity) | (lowest > 0))
+        self.rows = np.flatnonzero(
+            (np.bincount(part.site, most, sites) > part.capacity) | (lowest != 0) | (part.min_load > 0)
+        )
         if len(self.rows) > MOST_ROWS:
             raise TooManyRowsError
         row = np.full(sites, len(self.rows))
@@ -51,6 +56,28 @@ class _Lp:
             row=row[part.site[self.link]],
             load=corners.flow.astype(float),
         )
+        self.boxes = boxes.Boxes(corners.box, self.link, p.high[corners.piece])
+        if len(floored):
+            self._add_idle(row[floored], (part.capacity - part.min_load)[floored], len(part.link))
+
+    def _add_idle(self, row: Ints, most: Ints, link: int) -> None:
+        """One box of two columns for each. An empty second entry marks a column as not alone in its box."""
+        m, x, own = self.master, self.boxes, np.repeat(np.arange(len(row)), 2)
+        rows, loads = np.full((len(row), 4), len(self.rows)), np.zeros((len(row), 4))
+        rows[:, 2], loads[:, 2] = row, most
+        self.master = m._replace(
+            demand=np.append(m.demand, most + 1),
+            customer=np.append(m.customer, len(m.demand) + own),
+            cost=np.append(m.cost, 0.0 * own),
+            start=np.append(m.start, m.start[-1] + 2 + 2 * np.arange(len(own))),
+            row=np.append(m.row, rows),
+            load=np.append(m.load, loads),
+        )
+        self.boxes = boxes.Boxes(
+            np.append(x.box, len(x.box) + 2 * own),
+            np.append(x.link, np.full(rows.size, link)),
+            np.append(x.top, 0 * rows),
+        )
 
     def by_row(self, values: Floats) -> Floats:
         return np.append(values[self.rows], 0.0)
@@ -65,12 +92,15 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
     pool, demand, mean = best.best, part.pieces.demand, np.zeros(len(part.link))
     if len(pool.box) < len(demand) or not len(demand):
         return best, mean
-    unit_costs = np.maximum(best.least, 0) / demand
+    unit_costs = np.abs(best.least) / demand
     stride = _FIRST_STRIDE * float(np.median(unit_costs) or unit_costs.max() or abs(enough) / demand.sum())
     for _ in range(_ROUNDS):
         if best.bound > enough:
             break
-        lowest, highest = np.maximum(best.price - stride, 0), best.price + stride
+        lowest, highest = (
+            np.maximum(best.price - stride, np.where(part.min_load, -inf, 0)),
+            best.price + stride,
+        )
         lp = _Lp(part, pool, lowest, highest)
         b = simplex.bases(lp.master, lp.by_row(best.price), 1)
         value = (
@@ -90,7 +120,7 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
         if trial.bound - best.bound > 0.5 * (value - best.bound):
             stride *= 3 if np.abs(price - best.price).max() > 0.99 * stride else 1
         best = max(best, trial, key=lambda pricing: pricing.bound)
-        known = b.value[b.key[0]]
+        known = b.value[b.key[0, : len(demand)]]
         pool = Corners.stack(
             [pool, trial.best.where((trial.least < known - 1e-11 * np.abs(known))[trial.best.customer])]
         )
@@ -127,12 +157,11 @@ class BoxSearch:
         if self.finished:
             return
         # At this price, a thousandth of a unit too much is dearer than any plan of interest.
-        highest = pricing.price + 1e3 * max(dearest - pricing.bound, 1e-9 * dearest)
-        lp = _Lp(part, self._corners, np.zeros(len(highest)), highest)
+        far = 1e3 * max(dearest - pricing.bound, 1e-9 * dearest)
+        lp = _Lp(part, self._corners, np.where(part.min_load, pricing.price - far, 0), pricing.price + far)
         levels = max(2, min(_MOST_LEVELS, _STACK_CELLS // (len(lp.rows) ** 2 + len(demand) + 1)))
         self._master, self._bases = lp.master, simplex.bases(lp.master, lp.by_row(pricing.price), levels)
-        self._boxes = boxes.Boxes(self._corners.box, lp.link, part.pieces.high[self._corners.piece])
-        self._branches = boxes.branches(self._boxes, len(demand), levels)
+        self._boxes, self._branches = lp.boxes, boxes.branches(lp.boxes, len(lp.master.demand), levels)
 
     @property
     def missed(self) -> float:
@@ -157,7 +186,7 @@ class BoxSearch:
     def _settle(self, limit: float, offer: Callable[[Ints], float], poll: Poll) -> float:
         """With one box for each customer, a transportation problem gives the flows."""
         chosen, t = np.zeros(len(self._corners.box), bool), self._branches
-        chosen[t.choice] = True
+        chosen[t.choice[: len(self.part.pieces.demand)]] = True
         flow = self.part.flows(self._corners.where(chosen).piece, poll)
         lower = limit if flow is None else min(limit, offer(flow))
         bound = self.part.constant + float(np.nan_to_num(t.bound[t.depth[0]], nan=-inf))

@@ -1,6 +1,6 @@
 """A part of one site set's plans: those whose flows lie in given ranges. Its costs are held in steps.
 
-At prices π ≥ 0 on capacity, every plan costs at least L, the sum of the customers' cheapest patterns less
+At prices π on capacity, every plan costs at least L, the sum of the customers' cheapest patterns less
 π × capacity, plus what its patterns cost above those: their *excesses*.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, starts, totals
+from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, rents, starts, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.patterns import Corners, Pieces, cheapest_patterns, near_corners
@@ -48,9 +48,9 @@ class Part:
         self.constant = float(
             network.fixed_cost @ (sites == OPEN) + link_costs(network, settled.link, settled.low).sum()
         )
-        self.capacity = network.capacity * (sites != CLOSED) - totals(
-            network.site[settled.link], settled.low, len(sites)
-        )
+        load = totals(network.site[settled.link], settled.low, len(sites))
+        self.capacity = network.capacity * (sites != CLOSED) - load
+        self.min_load = np.maximum(network.min_load * self._open - load, 0)
         demand = network.demand - totals(network.customer[settled.link], settled.low, len(network.demand))
 
         link, low, high = ranges.where(ranges.low < ranges.high)
@@ -58,7 +58,8 @@ class Part:
         high = np.minimum(high, np.minimum(needed, self.capacity[network.site[link]]))
         least = np.maximum(low, np.maximum(needed, 1) if network.single_source else 1)
         usable = least <= high
-        self.possible = bool(min(demand.min(), self.capacity.min()) >= 0 and usable[low > 0].all())
+        reach = np.minimum(totals(network.site[link], high * usable, len(sites)), self.capacity)
+        self.possible = bool(min(demand.min(), (reach - self.min_load).min()) >= 0 and usable[low > 0].all())
         """False if the ranges contradict one another at first sight."""
         self.link, self.low, self.high = link[usable], low[usable], high[usable]
         self.site = network.site[self.link]
@@ -81,9 +82,14 @@ class Part:
     def priced(self, price: Floats, poll: Poll, charge: Floats | None = None) -> Pricing:
         """`charge`, by link of the network, is paid for using it."""
         charge = np.zeros(len(self.link)) if charge is None else charge[self.link]
+        price = np.where(self.min_load > 0, price, np.maximum(price, 0))
         least, best = cheapest_patterns(self.pieces, price[self.site], charge, poll)
-        rent = float(price @ self.capacity)
-        bound = self.constant + float(least.sum()) - rent * (1 + ROUNDING) if self.possible else inf
+        rent = rents(price, self.capacity, self.min_load)
+        bound = (
+            self.constant + float(least.sum() - rent.sum() - ROUNDING * np.abs(rent).sum())
+            if self.possible
+            else inf
+        )
         return Pricing(price, bound, least, best)
 
     def narrowed(self, pricing: Pricing, target: float, charge: Floats | None = None) -> Ranges:
@@ -116,7 +122,11 @@ class Part:
         ).astype(np.int64)
         ends = np.column_stack([self.site, len(idle) + self.customer])
         propagate(
-            ends, np.append(self.capacity - idle, p.demand), np.append(self.capacity, p.demand), low, top
+            ends,
+            np.append(np.maximum(self.capacity - idle, self.min_load), p.demand),
+            np.append(self.capacity, p.demand),
+            low,
+            top,
         )
         both = Ranges(*map(np.concatenate, zip(self._settled, (self.link, low, top), strict=True)))
         both = both.where(both.high > 0)
@@ -130,13 +140,16 @@ class Part:
         """The network's cheapest flows with links on these pieces, and the others settled or empty."""
         p, piece = self.pieces, np.sort(piece)
         owner, flow = self.owner[piece], p.low[piece]
-        capacity = self.capacity - totals(self.site[owner], flow, len(self.capacity))
+        load = totals(self.site[owner], flow, len(self.capacity))
+        capacity, least = self.capacity - load, np.maximum(self.min_load - load, 0)
         demand = p.demand - totals(self.customer[owner], flow, len(p.demand))
         if capacity.min() < 0:
             return None
         loose = np.flatnonzero(p.high[piece] > flow)
         ends, width = (self.site[owner[loose]], self.customer[owner[loose]]), (p.high[piece] - flow)[loose]
-        more = cheapest_flows(Transport(capacity, demand, *ends, width, p.slope[piece[loose]]), poll).flow
+        more = cheapest_flows(
+            Transport(capacity, demand, *ends, width, p.slope[piece[loose]], least), poll
+        ).flow
         if more is None:
             return None
         flow[loose] += more

@@ -1,6 +1,6 @@
 """Pricing by unit, for the load DP: the excess of every single flow.
 
-At prices π ≥ 0 on capacity, and μ ≥ 0 on using a link of an undecided site, every plan costs at least
+At prices π on capacity, and μ ≥ 0 on using a link of an undecided site, every plan costs at least
 L plus its customers' excesses. So a plan within a target uses no flow whose excess is above target − L.
 """
 
@@ -9,7 +9,18 @@ from math import inf
 import numpy as np
 
 from bnc.solver.cores.choices import IDLE, Choices, Decided
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, Network, Ranges, link_costs, owners, starts, totals
+from bnc.solver.problem.network import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Network,
+    Ranges,
+    link_costs,
+    owners,
+    rents,
+    starts,
+    totals,
+)
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints
 from knapsack.trellis import Rows
@@ -59,7 +70,8 @@ class Priced:
         self.bound = self.paid + float(
             best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()
         )
-        if min(self.demand.min(), self.capacity.min()) < 0:
+        self._most_idle = np.minimum(network.capacity - network.min_load * (sites == OPEN), self.capacity)
+        if min(self.demand.min(), self._most_idle.min()) < 0:
             self.bound = inf
 
     def core(self, target: float) -> tuple[Decided, Choices] | None:
@@ -85,9 +97,10 @@ class Priced:
         level[:, positive] = levels.quantity, np.minimum(levels.quantity, most)
         share[:, positive] = -charge, levels.cost + charge
         size = np.append(self.capacity, np.minimum(self.demand, most))
-        rows = Rows(
-            size, np.arange(len(size)) >= sites, np.zeros_like(size), np.zeros(len(size)), np.zeros_like(size)
-        )
+        exact, spare = np.arange(len(size)) >= sites, np.zeros_like(size)
+        floored = np.flatnonzero(self._most_idle < self.capacity)
+        exact[floored], spare[floored] = True, self._most_idle[floored]
+        rows = Rows(size, exact, np.zeros_like(size), np.zeros(len(size)), spare)
         decided = Decided(self.least, self.paid + float(network.fixed_cost @ (self.sites == OPEN)), rows)
         ends, flow = (
             np.column_stack([network.site[link], sites + network.customer[link]]),
@@ -106,8 +119,10 @@ class Priced:
             return decided, c
         exact = rows.exact.copy()
         exact[site] = True
-        rows = Rows(*map(np.append, rows._replace(exact=exact), (slack, True, 0, 0.0, 0)))
-        owner, idle, _ = Ranges(site, 0 * site, np.minimum(self.capacity[site], slack)).units()
+        rows = Rows(
+            *map(np.append, rows._replace(exact=exact, spare=0 * rows.spare), (slack, True, 0, 0.0, 0))
+        )
+        owner, idle, _ = Ranges(site, 0 * site, np.minimum(self._most_idle[site], slack)).units()
         rent = self.site_price[owner] * idle
         return decided._replace(rows=rows), Choices(
             np.append(c.link, np.full(len(site), IDLE)),
@@ -133,7 +148,7 @@ class Priced:
 def site_values(network: Network, site_price: Floats, link_price: Floats) -> Floats:
     """What opening each site costs, less what it earns at these prices."""
     earned = np.bincount(network.site, link_price, len(site_price))
-    return network.fixed_cost - site_price * network.capacity - earned
+    return network.fixed_cost - rents(site_price, network.capacity, network.min_load) - earned
 
 
 def _beyond_least(network: Network, ranges: Ranges) -> tuple[Ints, Ranges, Ints]:

@@ -1,7 +1,8 @@
 """Repair and local search on the flows of one site set.
 
 A move shifts some of a customer's flow to another of its links. If that overloads the receiving site, a
-second shift may relieve it. Overload is allowed at a penalty that rises until none is left.
+second shift may relieve it. Overload, and a load below the minimum, are allowed at a penalty that rises
+until none is left.
 """
 
 import numpy as np
@@ -11,7 +12,10 @@ from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll, inn
 from knapsack.modules import cover_cost, scratch
 
 _NEAREST = 8
-_ROUNDS = 30
+_ROUNDS, _RISE, _HASTY_RISE = 30, 2.5, 1000
+"""Of the penalty. Out of time, a rough plan is better than none."""
+_FIRST_PENALTY = 2.0, 0.01
+"""Times the highest price, plus times the mean rate."""
 _WORK_A_CALL = 3_000_000
 _MOST_SWEEPS = 200
 """Beside a prohibitive cost, rounding errors can make two moves undo each other for ever."""
@@ -35,8 +39,8 @@ def improve(
         flow[links[start[:-1]]] = network.demand
     by_site = links[np.argsort(network.site[links], kind="stable")]
     site_start = np.searchsorted(network.site[by_site], np.arange(len(is_open) + 1))
-    steepest = float(rate.max()) * float(network.demand.max()) + 1
-    penalty = np.full(len(is_open), 2 * float(price.max()) + 1e-2 * float(rate.mean()) + 1e-9)
+    steepest = float(np.abs(rate).max()) * float(network.demand.max()) + 1
+    penalty = np.full(len(is_open), np.dot(_FIRST_PENALTY, [np.abs(price).max(), np.abs(rate).mean()]) + 1e-9)
     for attempt in range(_ROUNDS if network.single_source else 1):
         if not network.single_source or attempt == _ROUNDS - 1:
             penalty[:] = 4 * steepest
@@ -50,11 +54,10 @@ def improve(
                     return best
             if not moves or poll(0):
                 break
-        over = np.bincount(network.site, flow, len(is_open)) > network.capacity
-        if not over.any():
+        load = np.bincount(network.site, flow, len(is_open))
+        if not (over := (load > network.capacity) | (load < network.min_load * is_open)).any():
             return flow
-        # Out of time, a rough plan is better than none.
-        penalty[over] *= 1000 if poll(0) else 2.5
+        penalty[over] *= _HASTY_RISE if poll(0) else _RISE
     return best
 
 
@@ -70,10 +73,13 @@ def _shift_cost(
 
 
 @inner
-def _fine(room: Ints, penalty: Floats, source: int, target: int, amount: int) -> float:
+def _fine(network: Network, room: Ints, penalty: Floats, source: int, target: int, amount: int) -> float:
     """The change in penalty when load moves from one site to another."""
-    relief = min(amount, max(0, -room[source]))
-    return penalty[target] * min(amount, max(0, amount - room[target])) - penalty[source] * relief
+    change = 0.0
+    for i, more in ((source, amount), (target, -amount)):
+        most, before, after = network.capacity[i] - network.min_load[i], room[i], room[i] + more
+        change += penalty[i] * (max(0, -after, after - most) - max(0, -before, before - most))
+    return change
 
 
 @inner
@@ -104,7 +110,7 @@ def _sweep(
     for k in links:
         room[site[k]] -= flow[k]
         scale = max(scale, rate[k] * flow[k])
-    amounts, moved = np.empty(2 + len(sizes), np.int64), 0
+    amounts, moved = np.empty(3 + len(sizes), np.int64), 0
     for at in range(first, len(links)):
         if work > _WORK_A_CALL:
             return at, moved, work
@@ -113,17 +119,22 @@ def _sweep(
             continue
         best, move = -1e-9 * scale, (-1, 0, -1, -1, 0)
         for target in links[start[customer[source]] : start[customer[source] + 1]]:
-            # All of it, what fits, or what fills the last module of some type.
+            # All of it, what fits, what the other site lacks, or what fills the last module of some type.
             amounts[0], amounts[1] = flow[source], room[site[target]]
+            amounts[2] = amounts[1] - network.capacity[site[target]] + network.min_load[site[target]]
             for t in range(len(sizes)):
-                amounts[2 + t] = flow[source] % sizes[t]
+                amounts[3 + t] = (
+                    flow[source] - network.tariff.installed[network.price_list[source]]
+                ) % sizes[t]
             for amount in amounts[: 1 if network.single_source else len(amounts)]:
-                if target == source or not 0 < amount <= flow[source]:
+                if target == source or not 0 < amount <= min(
+                    flow[source], network.limit[target] - flow[target]
+                ):
                     continue
                 change, work = _shift_cost(network, flow, source, target, amount, space), work + 4
                 priced = change + amount * (price[site[target]] - price[site[source]])
                 worth_a_second = min(change, priced) < 0 or room[site[source]] < 0
-                change += _fine(room, penalty, site[source], site[target], amount)
+                change += _fine(network, room, penalty, site[source], site[target], amount)
                 if change < best:
                     best, move = change, (target, amount, -1, -1, 0)
                 if amount <= room[site[target]] or not worth_a_second:
@@ -135,9 +146,10 @@ def _sweep(
                         continue
                     for to in links[start[customer[out]] : start[customer[out] + 1]]:
                         for ejected in (flow[out], 0 if network.single_source else -room[site[target]]):
-                            if to == out or not 0 < ejected <= flow[out] or room[site[to]] <= 0:
+                            most = min(flow[out], network.limit[to] - flow[to])
+                            if to == out or not 0 < ejected <= most or room[site[to]] <= 0:
                                 continue
-                            total = change + _fine(room, penalty, site[out], site[to], ejected)
+                            total = change + _fine(network, room, penalty, site[out], site[to], ejected)
                             unsplit = flow[out] == network.demand[customer[out]]
                             if unsplit and total + ejected * (rate[to] - rate[out]) >= best:
                                 continue

@@ -67,6 +67,7 @@ def of_node(run: Run, sites: Ints, price: Floats, link_price: Floats, target: fl
         return Scope(sites, Priced(network, sites, ranges, price, link_price).flows_within(target), price)
     part = Part(network, sites, ranges, FEW_STEPS, run.should_stop)
     pricing = part.priced(price, run.should_stop, link_price)
+    price = pricing.price
     # The part charges an undecided site nothing, and credits it with its capacity.
     own = np.minimum(site_values(network, price, link_price), 0) + price * part.capacity
     pricing = pricing._replace(bound=pricing.bound + float(own[sites == FREE].sum()))

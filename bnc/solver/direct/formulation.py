@@ -42,9 +42,15 @@ class Formulation:
         # Continuous flows need not sit at a vertex, so route afresh through the sites and modules chosen.
         limits = network.limit[self.links] * (point[model.link_site] > 0.5)
         if self.problem.modular:
-            limits = np.minimum(limits, by_link(model.modules @ model.module_capacity))
+            limits *= (network.tariff.fee[network.price_list[self.links]] == 0) | (
+                by_link(1 * (model.fee > 0)) > 0
+            )
+            limits = np.minimum(limits, by_link(model.modules @ model.module_capacity) + model.link_installed)
         links = self.links[limits > 0]
-        transport = Transport.of(network, network.unit_cost).over(links)._replace(limit=limits[limits > 0])
+        transport = Transport.of(network, network.unit_cost).over(links)
+        transport = transport._replace(
+            limit=limits[limits > 0], least=network.min_load * (point[:sites] > 0.5)
+        )
         if (own := cheapest_flows(transport, poll).flow) is None:
             return None
         flow[links] = own
@@ -63,10 +69,11 @@ class Formulation:
             values = np.where(
                 ships, own[link] / np.maximum(ships, 1), (counts[link] * model.modules[sites:]).sum(1)
             )
+            values = np.where(model.fee[sites:] > 0, own[link] > 0, values)
         return np.concatenate([np.isin(np.arange(sites), open_sites), values])
 
     def column_names(self, site_names: list[str], customer_names: list[str]) -> list[str]:
-        """y_i, z_i_j_q, x_i_j and u_i_j_l, given names for the model's sites and customers.
+        """y_i, z_i_j_q, x_i_j, u_i_j_l and w_i_j, given names for the model's sites and customers.
 
         In steps, q is a step's least flow, s_i_j is the surplus, and u counts full modules.
         """
@@ -82,6 +89,8 @@ class Formulation:
                     names.append(f"z_{pair}_{model.flow[c]}")
                 elif model.modules[c].any():
                     names.append(f"u_{pair}_{model.modules[c].argmax() + 1}")
+                elif model.fee[c]:
+                    names.append(f"w_{pair}")
                 else:
                     names.append(f"{'s' if model.stepped else 'x'}_{pair}")
         return names
@@ -97,7 +106,9 @@ def level_ranges(problem: Problem, scope: Scope, levels: str) -> Ranges:
     """How far q runs on each link of (DM+)."""
     network = problem.network
     if levels == "capacity" and not (scope.reduced or network.single_source):
-        return scope.flows._replace(high=network.capacity[network.site[scope.flows.link]])
+        link, capacity = scope.flows.link, network.capacity[network.site[scope.flows.link]]
+        bare = problem.barred[network.price_list[link]].all(axis=1) if problem.barred is not None else False
+        return scope.flows._replace(high=np.where(bare, scope.flows.high, capacity))
     return scope.flows
 
 
@@ -106,7 +117,9 @@ def discretized(problem: Problem, scope: Scope, levels: str = "demand") -> Formu
     link, flow, _ = level_ranges(problem, scope, levels).units()
     counts = np.bincount(link)
     links, cost = np.flatnonzero(counts), link_costs(problem.network, link, flow)
-    model = _model(problem, scope, "dm+", links, counts[links], flow, problem.module_counts(link, flow), cost)
+    model = _model(
+        problem, scope, "dm+", links, counts[links], flow, problem.module_counts(link, flow), cost, True
+    )
     columns = np.arange(len(model.capacity), len(model.cost))
     one_level = _rows(model.link[columns], columns, np.ones(len(columns)), np.ones(len(links)))
     program = _program(problem, scope, model, np.ones(len(columns)), np.ones(len(columns), bool))
@@ -152,8 +165,9 @@ def in_steps(problem: Problem, scope: Scope) -> Formulation:
 
     prices = network.tariff.prices[network.price_list[hull.link[c.link]]]
     cost = (c.modules * prices).sum(axis=1) + c.least * network.unit_cost[hull.link[c.link]]
+    cost += (fee := network.tariff.fee[network.price_list[hull.link]])[c.link] * c.is_step
     widths = np.bincount(c.link, minlength=len(hull.link))
-    model = _model(problem, scope, "dm+", hull.link, widths, c.least, c.modules, cost)
+    model = _model(problem, scope, "dm+", hull.link, widths, c.least, c.modules, cost, c.is_step)
     sites, optional = len(model.capacity), np.zeros(len(hull.link), bool)
     pieces = Pieces(
         model.demand,
@@ -170,18 +184,30 @@ def in_steps(problem: Problem, scope: Scope) -> Formulation:
     one_step = _rows(c.link, columns, c.is_step, np.ones(len(hull.link)))
     room = np.where(c.most, c.least - c.most, 1)
     in_step = _rows(np.searchsorted(wide, c.link[held]), columns[held], room[held], np.zeros(len(wide)))
+    # Where there is a fee, full modules need the step that pays it.
+    tolled, is_count = np.flatnonzero(counted & (fee > 0)), (c.most > 0) & ~c.is_step
+    weight = (is_count - np.bincount(c.link, c.upper * is_count)[c.link] * c.is_step) * np.isin(
+        c.link, tolled
+    )
+    paid = _rows(tolled.searchsorted(c.link), columns, weight, np.zeros(len(tolled)))
     program = _program(problem, scope, model, c.upper.astype(float), c.most > 0)
-    return Formulation(problem, hull.link, model, program.with_rows([one_step, in_step]))
+    return Formulation(problem, hull.link, model, program.with_rows([one_step, in_step, paid]))
 
 
 def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterator[_Columns]:
-    """For each type: a count of full modules, and the last module's step from the next size up to this."""
+    """For each type: a count of full modules, and the last module's step from the next size up to this.
+
+    Those steps begin above the installed capacity, which has a step of its own.
+    """
     size, limit = network.tariff.size, hull.high[link]
+    installed = np.minimum(network.tariff.installed[network.price_list[hull.link[link]]], limit)
+    ones, none = np.ones_like(link), np.zeros((len(link), len(size)), np.int64)
+    yield _Columns._make(column[installed > 0] for column in (link, ones, installed, none, ones, ones > 0))
     prices, one_of = (
         network.tariff.prices[network.price_list[hull.link[link]]],
         np.eye(len(size), dtype=np.int64),
     )
-    most = (limit[:, None] - 1) // size
+    most = ((limit - installed)[:, None] - 1) // size
     most = np.minimum(most, _most_modules(network, hull.link[link])) if reduced else most
     for kind, own in enumerate(size):
         full = np.full(len(link), own)
@@ -191,13 +217,13 @@ def _counts(network: Network, hull: Ranges, link: Ints, reduced: bool) -> Iterat
         kind = np.where(size >= top, prices, np.inf).argmin(axis=1)
         last = _Columns(
             link,
-            np.full(len(link), below + 1),
-            np.minimum(top, limit),
+            installed + below + 1,
+            np.minimum(installed + top, limit),
             one_of[kind],
             np.ones_like(link),
             link >= 0,
         )
-        yield _Columns._make(column[below < limit] for column in last)
+        yield _Columns._make(column[installed + below < limit] for column in last)
 
 
 def _point_in_steps(model: Model, stepped: Stepped, flow: Ints, counts: IntTable) -> Floats:
@@ -211,7 +237,9 @@ def _point_in_steps(model: Model, stepped: Stepped, flow: Ints, counts: IntTable
     is_count, left = (most > 0) & ~is_step, flow.copy()
     counted = np.bincount(link, is_count, len(flow)) > 0
     for kind in np.argsort(-model.module_capacity):
-        counts[:, kind] = counted * np.clip((left - 1) // model.module_capacity[kind], 0, counts[:, kind])
+        counts[:, kind] = counted * np.clip(
+            (left - model.link_installed - 1) // model.module_capacity[kind], 0, counts[:, kind]
+        )
         left -= counts[:, kind] * model.module_capacity[kind]
     values = np.where(
         is_count,
@@ -222,32 +250,44 @@ def _point_in_steps(model: Model, stepped: Stepped, flow: Ints, counts: IntTable
 
 
 def compact(problem: Problem, scope: Scope) -> Formulation:
-    """(M): rows (2), (3) and (4). Each link has its x, then a u for each module type.
+    """(M): rows (2), (3) and (4). Each link has its x, a u for each module type, and a w if it has a fee.
 
     Split flows are continuous, which keeps the optimum. Under single sourcing x counts whole demands.
     """
     network, (links, _, limits) = problem.network, scope.hull()
     sizes = network.tariff.size
     ships = network.demand[network.customer[links]] if network.single_source else np.ones_like(links)
-    width = 1 + len(sizes)
+    terms = network.price_list[links]
+    fee, installed = network.tariff.fee[terms], np.minimum(network.tariff.installed[terms], limits)
+    present = np.column_stack([np.ones((len(links), 1 + len(sizes)), bool), fee > 0])
 
-    def per_link(for_x: Any, for_u: Any) -> Any:
-        return np.column_stack([for_x, np.broadcast_to(for_u, (len(links), len(sizes)))]).ravel()
+    def per_link(for_x: Any, for_u: Any, for_w: Any) -> Any:
+        x, w = (np.broadcast_to(each, len(links)) for each in (for_x, for_w))
+        return np.column_stack([x, np.broadcast_to(for_u, (len(links), len(sizes))), w])[present]
 
-    modules = np.tile(np.eye(width, len(sizes), -1, dtype=np.int64), (len(links), 1))
-    cost = per_link(network.unit_cost[links] * ships, network.tariff.prices[network.price_list[links]])
-    model = _model(problem, scope, "m", links, np.full(len(links), width), per_link(ships, 0), modules, cost)
-    useful, most = sizes, -(-limits[:, None] // sizes)
+    modules = np.eye(2 + len(sizes), len(sizes), -1, dtype=np.int64)[np.nonzero(present)[1]]
+    cost, is_w = (
+        per_link(network.unit_cost[links] * ships, network.tariff.prices[terms], fee),
+        per_link(False, False, True),
+    )
+    model = _model(
+        problem, scope, "m", links, present.sum(axis=1), per_link(ships, 0, 0), modules, cost, is_w
+    )
+    useful, most = sizes, -(-(limits - installed)[:, None] // sizes)
     if scope.reduced:
         useful, most = np.minimum(sizes, limits[:, None]), np.minimum(most, _most_modules(network, links))
-    upper = per_link(limits // ships, most).astype(float)
-    program = _program(
-        problem, scope, model, upper, per_link(np.full(len(links), network.single_source), True)
-    )
+    if problem.barred is not None:
+        most = most * ~problem.barred[terms]
+    upper = per_link(limits // ships, most, 1).astype(float)
+    program = _program(problem, scope, model, upper, per_link(network.single_source, True, True))
     if len(sizes):
-        columns = np.arange(len(model.capacity), len(model.cost))
-        fits = _rows(model.link[columns], columns, per_link(ships, -useful), np.zeros(len(links)))
-        program = program.with_rows([fits])
+        columns, tolled = np.arange(len(model.capacity), len(model.cost)), np.flatnonzero(fee)
+        link = model.link[columns]
+        fits = _rows(link, columns, per_link(ships, -useful, -installed), 1.0 * installed * (fee == 0))
+        paid = _rows(
+            tolled.searchsorted(link), columns, per_link(ships * (fee > 0), 0, -limits), np.zeros(len(tolled))
+        )
+        program = program.with_rows([fits, paid])
     return Formulation(problem, links, model, program)
 
 
@@ -272,6 +312,7 @@ def _model(
     flow: Ints,
     modules: IntTable,
     cost: Floats,
+    pays_fee: Flags | bool,
 ) -> Model:
     network = problem.network
     sites = len(network.capacity)
@@ -280,7 +321,7 @@ def _model(
         single_source=network.single_source,
         site_ids=tuple(problem.site_ids),
         capacity=network.capacity * (scope.sites != CLOSED),
-        site_price=scope.site_price,
+        site_price=np.maximum(scope.site_price, 0),
         customer_ids=tuple(problem.customer_ids),
         demand=network.demand,
         module_capacity=network.tariff.size,
@@ -292,11 +333,13 @@ def _model(
         flow=np.concatenate([np.zeros(sites, np.int64), flow]),
         modules=np.concatenate([np.zeros((sites, modules.shape[1]), np.int64), modules]),
         cost=np.concatenate([network.fixed_cost, cost]),
+        fee=np.pad(np.repeat(network.tariff.fee[network.price_list[links]], widths) * pays_fee, (sites, 0)),
+        link_installed=network.tariff.installed[network.price_list[links]],
     )
 
 
 def _program(problem: Problem, scope: Scope, model: Model, upper: Floats, integer: Any) -> Program:
-    """What both formulations have: the y, the demand and capacity rows, and `max_sites`."""
+    """What both formulations have: the y, the demand and capacity rows, and the rules on sites."""
     y, ships = np.arange(len(model.capacity)), np.flatnonzero(model.flow)
     flow, demand = model.flow[ships], model.demand.astype(float)
     met = _rows(model.link_customer[model.link[ships]], ships, flow, demand)
@@ -305,6 +348,13 @@ def _program(problem: Problem, scope: Scope, model: Model, upper: Floats, intege
     more = [within]
     if problem.max_sites < len(y):
         more.append(_rows(np.zeros_like(y), y, np.ones(len(y)), np.array([float(problem.max_sites)])))
+    if problem.min_sites:
+        more.append(_rows(np.zeros_like(y), y, -np.ones(len(y)), np.array([-1.0 * problem.min_sites])))
+    if len(floored := np.flatnonzero(min_load := problem.network.min_load)):
+        weight = np.concatenate([min_load, -flow]) * (min_load[model.site[columns]] > 0)
+        more.append(_rows(floored.searchsorted(model.site[columns]), columns, weight, np.zeros(len(floored))))
+    if len(groups := np.unique(problem.group[problem.grouped])):
+        more.append(_rows(groups.searchsorted(problem.group), y, problem.grouped, np.ones(len(groups))))
     return Program(
         cost=model.cost,
         lower=np.concatenate([scope.sites == OPEN, np.zeros(len(upper))]),

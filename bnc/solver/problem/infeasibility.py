@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bnc.instance import Instance
-from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.network import CLOSED, OPEN, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.transport import Transport, some_flows
-from knapsack.kernel import Ints, Poll
+from knapsack.kernel import Floats, Ints, Poll
 
 _MOST_IDS = 8
 _MOST_LINKS_FOR_A_CUT = 20_000
@@ -22,7 +22,12 @@ def evident_reason(translation: Translation, poll: Poll) -> str | None:
 
 def searched_reason(instance: Instance) -> str:
     rules = [f"max_sites = {instance.max_sites}"] * (instance.max_sites is not None)
+    rules += [f"min_sites = {instance.min_sites}"] * bool(instance.min_sites)
     rules += ["single sourcing"] * instance.single_source
+    for name, values in (("min_load", instance.min_load), ("groups", instance.group)):
+        if values is not None:
+            sites = _named("site", instance.site_ids, np.flatnonzero(list(map(bool, values))))
+            rules.append(f"the {name} of {sites}")
     return (
         f"the search proved that no plan meets {' and '.join(rules)}. No simple count shows it: "
         f"without {'these rules' if len(rules) > 1 else 'that rule'}, "
@@ -56,6 +61,8 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
         cure = "; give --capacity with a number, or unlimited" * (not instance.capacity.any())
         yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}{cure}"
 
+    yield from _barred_links(translation, poll)
+
     if instance.single_source and len(unfit := translation.customers[np.diff(network.link_start) == 0]):
         j, more = unfit[0], f"; the same holds for {_named('customer', instance.customer_ids, unfit[1:])}"
         yield (
@@ -75,8 +82,12 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
             f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}{_limited(instance)}"
         )
 
-    free = np.flatnonzero(problem.sites == FREE)
-    order = np.concatenate([forced, free[np.argsort(-network.capacity[free], kind="stable")]])
+    order = problem.one_a_group(usable, np.where(problem.sites == OPEN, -np.inf, -network.capacity))
+    if network.capacity[order].sum() < network.demand.sum():
+        yield (
+            f"total demand is {demand}, but with one site of each group the capacity is at most "
+            f"{_amount(instance.capacity[order].sum())} ({_named('site', instance.site_ids, order)})"
+        )
     if network.capacity[order[: problem.max_sites]].sum() < network.demand.sum():
         fewest = np.searchsorted(np.cumsum(network.capacity[order]), network.demand.sum()) + 1
         yield (
@@ -84,6 +95,52 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
             f"{_amount(instance.capacity[order[: problem.max_sites]].sum())}"
             f"{' with the sites forced open' * (len(forced) > 0)}, but total demand is {demand}; "
             f"it takes at least {fewest} site{'s' * int(fewest > 1)}"
+        )
+    if problem.min_sites > len(order):
+        one = ", one of each group" * bool(problem.grouped.any())
+        which = f" ({_named('site', instance.site_ids, order)})" * bool(len(order))
+        yield f"min_sites is {problem.min_sites}, but at most {len(order)} can open{one}{which}"
+    if instance.min_load is not None:
+        yield from _minimums(translation, instance.min_load)
+
+
+def _barred_links(translation: Translation, poll: Poll) -> Iterator[str]:
+    """Where links without any module are what keeps the demand from being met."""
+    instance, network, bare = translation.instance, translation.problem.network, translation.bare
+    if not bare.any():
+        return
+    stranded = translation.customers[some_flows(Transport.of(network, network.unit_cost), poll).stranded]
+    if len(links := np.flatnonzero(bare & np.isin(instance.link_customer, stranded))):
+        site, customer = (
+            instance.site_ids[instance.link_site[links[0]]],
+            instance.customer_ids[instance.link_customer[links[0]]],
+        )
+        more = f" and on {len(links) - 1} more of their links" * (len(links) > 1)
+        yield (
+            f"the demand of {_named('customer', instance.customer_ids, stranded)} is "
+            f"{_amount(instance.demand[stranded].sum())}, more than can reach there: every module is "
+            f"barred on the link from {site!r} to {customer!r}{more}, so only installed capacity counts"
+        )
+
+
+def _minimums(translation: Translation, least: Floats) -> Iterator[str]:
+    instance, problem, network = translation.instance, translation.problem, translation.problem.network
+    reach, forced = totals(network.site, network.limit, len(least)), problem.sites == OPEN
+    for i in np.flatnonzero(forced & (reach < network.min_load)):
+        yield (
+            f"site {instance.site_ids[i]!r} must be open and ship at least {_amount(least[i])}, "
+            f"but its links can take only {_amount(translation.amount(reach[i]))}"
+        )
+    order = problem.one_a_group(problem.sites != CLOSED, np.where(forced, -np.inf, least))
+    if network.min_load[order := order[: max(problem.min_sites, forced.sum())]].sum() > network.demand.sum():
+        why = (
+            f"min_sites is {problem.min_sites}, and even"
+            if problem.min_sites > forced.sum()
+            else "forced open,"
+        )
+        yield (
+            f"{why} {_named('site', instance.site_ids, order)} must ship at least "
+            f"{_amount(least[order].sum())} by min_load, but total demand is {_amount(instance.demand.sum())}"
         )
 
 

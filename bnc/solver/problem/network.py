@@ -27,12 +27,13 @@ class Network(NamedTuple):
     site: Ints
     customer: Ints
     limit: Ints
-    """By link: min(d_j, Q_i)."""
+    """By link: min(d_j, Q_i), or less where all modules are barred."""
     unit_cost: Floats
     price_list: Ints
     """By link: its row of the tariff. Links with the same module prices share one."""
     tariff: Tariff
     single_source: bool
+    min_load: Ints
 
 
 class Ranges(NamedTuple):
@@ -76,13 +77,23 @@ def link_costs(network: Network, link: Ints, flow: Ints, poll: Poll | None = Non
 
 def full_rates(network: Network) -> Floats:
     """By link, the cost of a unit in full modules of the best type."""
-    size, prices, _ = network.tariff
+    size, prices = network.tariff[:2]
     return network.unit_cost + (reduce(np.minimum, (prices / size).T)[network.price_list] if len(size) else 0)
+
+
+def least_rates(network: Network) -> Floats:
+    """By link: no flow costs less for each unit, even without the fee."""
+    return np.where(network.tariff.installed[network.price_list] > 0, network.unit_cost, full_rates(network))
+
+
+def rents(price: Floats, capacity: Ints, min_load: Ints) -> Floats:
+    """By site: at these prices π, no load that it may have is worth more. Only a minimum makes π negative."""
+    return price * np.where(price < 0, min_load, capacity)
 
 
 def main_size(network: Network) -> int:
     """The size of the most economical module on a link of middling length."""
-    size, prices, _ = network.tariff
+    size, prices = network.tariff[:2]
     return int(size[(prices[len(prices) // 2] / size).argmin()])
 
 

@@ -9,8 +9,8 @@ from math import ceil, floor, inf, nextafter
 import numpy as np
 from numpy.typing import NDArray
 
-from bnc.solver.problem.network import CLOSED, OPEN, Network, link_costs, starts
-from knapsack.kernel import Ints
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, Network, link_costs, starts
+from knapsack.kernel import Flags, Floats, Ints
 from knapsack.modules import cover_counts
 
 TOLERANCE = 1e-9
@@ -24,6 +24,11 @@ class Problem:
     sites: Ints
     """`FREE`, `CLOSED` or `OPEN`."""
     max_sites: int
+    min_sites: int
+    group: Ints
+    """By site. At most one site with each number opens; a site without a group has one to itself."""
+    barred: NDArray[np.bool_] | None
+    """By price list and module type. The tariff has such a module at a price that never pays."""
     scale: float
     """Costs here are the user's times this."""
     step: float
@@ -39,8 +44,8 @@ class Problem:
     def ceiling(self) -> float:
         """More than any plan costs."""
         network = self.network
-        size, prices, _ = network.tariff
-        costs = network.unit_cost * network.limit
+        size, prices, _, fee, _ = network.tariff
+        costs = network.unit_cost * network.limit + fee[network.price_list]
         if len(size):
             costs += prices[network.price_list, 0] * (network.limit // size[0] + 1)
         return 2 * float(network.fixed_cost.sum() + costs.sum()) + 1
@@ -61,20 +66,46 @@ class Problem:
             (floor(target / self.step + 0.02) + 0.05) * self.step if abs(target) < 1e9 * self.step else target
         )
 
+    @cached_property
+    def grouped(self) -> Flags:
+        """By site: whether it has rivals."""
+        return np.bincount(self.group)[self.group] > 1
+
     def open_sites(self, flow: Ints) -> Ints:
-        """The sites that ship something or are forced open."""
-        return np.flatnonzero(
-            np.bincount(self.network.site[flow > 0], minlength=len(self.sites)) + (self.sites == OPEN)
+        """The sites that ship something or are forced open, and the cheapest idle ones up to `min_sites`."""
+        used = np.bincount(self.network.site[flow > 0], minlength=len(self.sites)) > 0
+        return np.flatnonzero(self.filled_up(used | (self.sites == OPEN), self.network.min_load == 0))
+
+    def filled_up(self, is_open: Flags, among: Flags) -> Flags:
+        """With the cheapest of these sites that may open too, as far as `min_sites` needs any."""
+        if (lacking := self.min_sites - int(is_open.sum())) <= 0:
+            return is_open
+        able = among & (self.sites == FREE) & ~np.isin(self.group, self.group[is_open])
+        return is_open | np.isin(
+            np.arange(len(able)), self.one_a_group(able, self.network.fixed_cost)[:lacking]
+        )
+
+    def one_a_group(self, among: Flags, key: Floats | Ints) -> Ints:
+        """Of these sites, each group's with the least key, in order of it."""
+        ranked = np.flatnonzero(among)[np.argsort(key[among], kind="stable")]
+        return ranked[np.sort(np.unique(self.group[ranked], return_index=True)[1])]
+
+    def allows(self, is_open: Flags) -> bool:
+        """Whether a site set keeps to the counts and the groups."""
+        count = int(is_open.sum())
+        return (
+            self.min_sites <= count <= self.max_sites and np.bincount(self.group[is_open]).max(initial=0) <= 1
         )
 
     def feasible(self, flow: Ints) -> bool:
-        network, used = self.network, np.flatnonzero(flow)
+        network, used, is_open = self.network, np.flatnonzero(flow), np.zeros(len(self.sites), bool)
+        load, is_open[self.open_sites(flow)] = np.bincount(network.site[used], flow[used], len(is_open)), True
         return bool(
-            (flow[used] > 0).all()
+            ((flow[used] > 0) & (flow[used] <= network.limit[used])).all()
             and (np.bincount(network.customer[used], flow[used], len(network.demand)) == network.demand).all()
-            and (np.bincount(network.site[used], flow[used], len(network.capacity)) <= network.capacity).all()
+            and ((network.min_load * is_open <= load) & (load <= network.capacity)).all()
             and (not network.single_source or len(used) == len(network.demand))
-            and len(self.open_sites(flow)) <= self.max_sites
+            and self.allows(is_open)
         )
 
     def cost(self, flow: Ints, open_sites: Ints | None = None) -> float:
@@ -102,19 +133,21 @@ class Problem:
             capacity[i] = loads.bit_length() - 1
         return replace(self, network=network._replace(capacity=capacity))
 
-    def within(
-        self, some: Ints, sites: Ints, capacity: Ints, demand: Ints, max_sites: int
-    ) -> tuple[Problem, Ints]:
-        """The problem of serving `demand` from `some` sites, which ascend; and its links' places here."""
+    def within(self, some: Ints, sites: Ints, demand: Ints, elsewhere: int) -> tuple[Problem, Ints]:
+        """The problem of serving `demand` from `some` sites, which ascend; and its links' places here.
+
+        So many sites are open `elsewhere`.
+        """
         network, place = self.network, np.full(len(self.sites), -1)
         place[some], served = np.arange(len(some)), demand > 0
         links = np.flatnonzero((place[network.site] >= 0) & served[network.customer])
-        needed, room = demand[network.customer[links]], capacity[place[network.site[links]]]
+        needed, room = demand[network.customer[links]], network.limit[links]
         usable = room >= (needed if network.single_source else 1)
         links, limit = links[usable], np.minimum(needed, room)[usable]
         customer = (np.cumsum(served) - 1)[network.customer[links]]
         own = network._replace(
-            capacity=capacity,
+            capacity=network.capacity[some],
+            min_load=network.min_load[some],
             fixed_cost=network.fixed_cost[some] * (sites != CLOSED),
             demand=demand[served],
             link_start=starts(np.bincount(customer, minlength=np.count_nonzero(served))),
@@ -128,7 +161,9 @@ class Problem:
             self,
             network=own,
             sites=sites,
-            max_sites=min(max_sites, len(some)),
+            max_sites=min(self.max_sites - elsewhere, len(some)),
+            min_sites=max(self.min_sites - elsewhere, 0),
+            group=self.group[some],
             site_ids=self.site_ids[some],
             customer_ids=self.customer_ids[served],
         ), links

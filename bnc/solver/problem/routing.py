@@ -27,8 +27,11 @@ class Routing(NamedTuple):
 class Router:
     def __init__(self, network: Network, poll: Poll) -> None:
         self._network, self._poll, demand = network, poll, network.demand[network.customer]
-        self.is_relaxation = network.single_source or len(network.tariff.prices) == 1
-        """Whether no split undercuts the rates. With one price list none does, since α is subadditive."""
+        self.is_relaxation = network.single_source or (
+            len(network.tariff.prices) == 1 and not network.tariff.installed.any()
+        )
+        """Whether no split undercuts the rates. With one price list none does, since α is subadditive,
+        unless capacity is installed."""
         link = np.arange(len(demand))
         self.rate = link_costs(network, link, demand, poll) / demand
         """By link of the network."""
@@ -49,7 +52,7 @@ class Router:
         link, sizes = np.append(np.arange(len(rate)), cut), np.append(network.demand - full, full[full > 0])
         links = np.diff(network.link_start)
         parcel, site = owners(starts(np.append(links, links[full > 0]))), network.site[link]
-        limit = np.minimum(sizes[parcel], network.capacity[site])
+        limit = np.minimum(sizes[parcel], network.limit[link])
         return Transport(network.capacity, sizes, site, parcel, limit, np.append(rate, cost / bulk)), link
 
     def route(self, is_open: Flags) -> Routing | None:
@@ -58,13 +61,13 @@ class Router:
         if network.capacity @ is_open < network.demand.sum():
             return None
         links = np.flatnonzero(is_open[parcels.site])
-        own = parcels.over(links)
+        own = parcels.over(links)._replace(least=network.min_load * is_open)
         if self.price is None or len(links) < max(_MANY_LINKS, _MANY_A_PARCEL * len(parcels.demand)):
             flow, price, _ = cheapest_flows(own, self._poll)
         else:
             flow, price, _ = cheapest_flows_near(own, self.price, self._poll)
         if flow is None:
             return None
-        self.price = np.where(is_open, price, price[is_open].mean() if self.price is None else self.price)
+        self.price = np.where(is_open, price, price.mean() if self.price is None else self.price)
         cost = float(network.fixed_cost @ is_open + own.rate @ flow)
         return Routing(cost, totals(self.link[links], flow, len(self.rate)), price)

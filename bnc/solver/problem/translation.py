@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from math import ceil, log2
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, Network, starts
+from bnc.solver.problem.price_lists import PriceLists
 from bnc.solver.problem.problem import Problem
-from knapsack.kernel import Floats, FloatTable, Ints
-from knapsack.modules import tariff
+from knapsack.kernel import Floats, Ints
 
-_MOST_SHARED_LISTS = 100_000
-"""With more, each link gets its own: their tables of α would be too short to repay the lookup."""
 _TYPICAL_COST = 1e6
 _WIDEST_RANGE = 1e50
 """Of a cost over the typical one. A stray tiny cost must not scale the others up to infinity."""
@@ -36,21 +34,33 @@ class Translation:
             _steps(instance, np.minimum(instance.capacity, total * instance.unit)), total
         ) * (sites != CLOSED)
         sizes = np.minimum(_steps(instance, [module.capacity for module in instance.modules]), total)
+        min_load = np.minimum(_steps(instance, _or_zeros(instance.min_load, len(sites))), total + 1)
+        installed = np.minimum(_steps(instance, _or_zeros(instance.installed, 1)), total)
         flows = _steps(instance, [link.flow for plan in plans for link in plan.links])
-        factor = max(1, int(np.gcd.reduce(np.concatenate([demand, capacity, sizes, flows])))) if divide else 1
-        demand, capacity, sizes = demand // factor, capacity // factor, sizes // factor
+        quantities = demand, capacity, sizes, min_load, installed
+        factor = max(1, int(np.gcd.reduce(np.concatenate([*quantities, flows])))) if divide else 1
+        demand, capacity, sizes, min_load, installed = (each // factor for each in quantities)
         self._factor = factor
 
         self.customers = np.flatnonzero(demand)
-        needed = demand[instance.link_customer]
-        least = needed if instance.single_source else 1
-        self.links = np.flatnonzero((needed > 0) & (capacity[instance.link_site] >= least))
+        needed, installed = (
+            demand[instance.link_customer],
+            np.broadcast_to(installed, len(instance.link_site)),
+        )
+        limit = np.minimum(needed, capacity[instance.link_site])
+        self.bare = np.zeros(len(limit), bool)
+        """By link of the instance: whether every module is barred."""
+        if instance.prices and len(instance.prices) == len(sizes):
+            self.bare = np.isinf(np.minimum.reduce(list(instance.prices.values())))
+            limit[self.bare] = np.minimum(limit, installed)[self.bare]
+        self.links = np.flatnonzero((needed > 0) & (limit >= (needed if instance.single_source else 1)))
         customer = (np.cumsum(demand > 0) - 1)[instance.link_customer[self.links]]
         site, demand = instance.link_site[self.links], demand[self.customers]
         fixed_cost = instance.fixed_cost * (sites != CLOSED)
-        unit_cost = instance.unit_cost[self.links] * (factor * instance.unit)
+        unit_cost = instance.unit_cost[self.links] + _or_zeros(instance.handling_cost, len(sites))[site]
+        unit_cost *= factor * instance.unit
         link_start = starts(np.bincount(customer, minlength=len(demand)))
-        prices = _Prices.of(instance, self.links)
+        prices = PriceLists.of(instance, self.links, sizes, installed[self.links], int(demand.max(initial=1)))
         whole_demand = unit_cost * needed[self.links]
         transport = whole_demand if instance.single_source else unit_cost
         typical = _typical_cost(fixed_cost[capacity > 0], link_start, whole_demand + prices.floor())
@@ -62,27 +72,35 @@ class Translation:
             link_start=link_start,
             site=site,
             customer=customer,
-            limit=np.minimum(needed[self.links], capacity[site]),
+            limit=limit[self.links],
             unit_cost=unit_cost * scale,
             price_list=prices.price_list,
-            tariff=tariff(
-                sizes, prices.table(scale), 0 if instance.single_source else int(demand.max(initial=0))
-            ),
+            tariff=prices.tariff(scale, 0 if instance.single_source else int(demand.max(initial=0))),
             single_source=instance.single_source,
+            min_load=min_load,
         )
+        groups = [group or i for i, group in enumerate(instance.group or [None] * len(sites))]
+        numbers = {group: k for k, group in enumerate(dict.fromkeys(groups))}
         self.problem = Problem(
             network=network,
             sites=sites,
             max_sites=len(sites) if instance.max_sites is None else min(len(sites), instance.max_sites),
+            min_sites=instance.min_sites or 0,
+            group=np.array([numbers[group] for group in groups]),
+            barred=prices.barred(),
             scale=scale,
             step=step,
             site_ids=np.array(instance.site_ids, object),
             customer_ids=np.array(instance.customer_ids, object)[self.customers],
         )
 
+    def amount(self, flow: Any) -> Any:
+        """In the user's measure."""
+        return flow * self._factor * self.instance.unit
+
     def plan(self, flow: Ints) -> Plan:
         instance, problem, used = self.instance, self.problem, np.flatnonzero(flow)
-        amounts, counts = flow[used] * self._factor * instance.unit, problem.module_counts(used, flow[used])
+        amounts, counts = self.amount(flow[used]), problem.module_counts(used, flow[used])
         whole = instance.unit.is_integer()
         flows = (
             list(map(round, amounts.tolist()))
@@ -90,7 +108,7 @@ class Translation:
             else [float(f"{amount:.15g}") for amount in amounts.tolist()]
         )
         modules: list[dict[str, int]] = [{} for _ in flows]
-        for module, own in zip(instance.modules, counts.T, strict=True):
+        for module, own in zip(instance.modules, counts.T, strict=False):
             for link, count in zip(np.flatnonzero(own).tolist(), own[own > 0].tolist(), strict=True):
                 modules[link][module.id] = count
         ends = (
@@ -114,33 +132,8 @@ def _steps(instance: Instance, quantities: Sequence[float] | Floats) -> Ints:
     return np.rint(np.asarray(quantities, float) / instance.unit).astype(np.int64)
 
 
-class _Prices(NamedTuple):
-    """Module prices, before they are multiplied out. Links of one length share a price list."""
-
-    base: Floats
-    slope: Floats
-    lengths: Floats
-    price_list: Ints
-
-    @staticmethod
-    def of(instance: Instance, links: Ints) -> "_Prices":
-        base = np.array([module.cost for module in instance.modules], float)
-        slope = np.array([module.cost_per_distance for module in instance.modules], float)
-        if not slope.any() or instance.link_length is None or not len(links):
-            return _Prices(base, slope, np.zeros(1), np.zeros(len(links), np.int64))
-        lengths = instance.link_length[links]
-        if len(distinct := np.unique(lengths)) <= _MOST_SHARED_LISTS:
-            return _Prices(base, slope, distinct, distinct.searchsorted(lengths))
-        return _Prices(base, slope, lengths, np.arange(len(links)))
-
-    def floor(self) -> Floats | float:
-        """By link: no module is cheaper."""
-        return self.base.min() + self.slope.min() * self.lengths[self.price_list] if len(self.base) else 0.0
-
-    def table(self, scale: float) -> FloatTable:
-        table = np.multiply.outer(self.lengths, self.slope * scale)
-        table += self.base * scale
-        return table
+def _or_zeros(values: Floats | None, count: int) -> Floats:
+    return np.zeros(count) if values is None else values
 
 
 def _typical_cost(fixed_cost: Floats, link_start: Ints, whole_demand: Floats) -> float:
@@ -151,8 +144,8 @@ def _typical_cost(fixed_cost: Floats, link_start: Ints, whole_demand: Floats) ->
     )
 
 
-def _scale_and_step(costs: Floats, prices: _Prices, typical: float) -> tuple[float, float]:
-    base, slope, lengths, _ = prices
+def _scale_and_step(costs: Floats, prices: PriceLists, typical: float) -> tuple[float, float]:
+    base, slope, lengths, costs = prices.base, prices.slope, prices.lengths, np.append(costs, prices.extras())
     every = np.concatenate([costs, base + slope * lengths.min(), base + slope * lengths.max()])
     if not (dearest := every.max(initial=0)):
         return 1.0, 1.0

@@ -27,6 +27,8 @@ class Transport(NamedTuple):
     customer: Ints
     limit: Ints
     rate: Floats
+    least: Ints = np.zeros(0, np.int64)
+    """Each site's least load, if any has one. Only the cheapest flows keep to it."""
 
     @staticmethod
     def of(network: Network, rate: Floats) -> "Transport":
@@ -37,7 +39,7 @@ class Transport(NamedTuple):
     def over(self, links: Ints) -> "Transport":
         """With these links only."""
         own = self.site[links], self.customer[links], self.limit[links], self.rate[links]
-        return Transport(self.capacity, self.demand, *own)
+        return Transport(self.capacity, self.demand, *own, self.least)
 
 
 class Shipment(NamedTuple):
@@ -62,13 +64,15 @@ class _State(NamedTuple):
 
 def cheapest_flows(t: Transport, poll: Poll) -> Shipment:
     """Flows at the least Σ rate × flow."""
-    return _ship(t, t.rate, False, poll)
+    return (
+        _from_prices(t, np.zeros(len(t.capacity)), poll) if t.least.any() else _ship(t, t.rate, False, poll)
+    )
 
 
 def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
     """The same, but sooner where the prices are about right. It works on the links that are cheap at them."""
     start = np.searchsorted(t.customer, np.arange(len(t.demand) + 1))
-    if not np.diff(start).all():
+    if not np.diff(start).all() or t.least.any():
         return cheapest_flows(t, poll)
 
     def extra(price: Floats) -> Floats:
@@ -106,15 +110,30 @@ def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
 
 def _from_prices(t: Transport, price: Floats, poll: Poll) -> Shipment:
     """One more customer takes all that is left over. With every site full, any prices will do for a start."""
-    site = np.flatnonzero(np.bincount(t.site, minlength=len(price)) * t.capacity)
-    if (spare := t.capacity[site].sum() - t.demand.sum()) < 0:
+    least = t.least if len(t.least) else np.zeros_like(t.capacity)
+    site = np.flatnonzero(np.bincount(t.site, minlength=len(price)) * t.capacity + least)
+    idle, spare = (
+        np.where(least, t.capacity - least, t.capacity + 1)[site],
+        t.capacity[site].sum() - t.demand.sum(),
+    )
+    if min(spare, idle.min(initial=0)) < 0:
         return Shipment(None, price, np.ones(len(t.demand), bool))
-    more = spare, site, np.full(len(site), len(t.demand)), t.capacity[site] + 1, np.zeros(len(site))
-    full = Transport._make([t.capacity, *map(np.append, t[1:], more)])
+    more = (
+        spare,
+        site[idle > 0],
+        np.full(np.count_nonzero(idle), len(t.demand)),
+        idle[idle > 0],
+        np.zeros(np.count_nonzero(idle)),
+    )
+    full = Transport._make([t.capacity, *map(np.append, t[1:-1], more), least[:0]])
     flow, rise, stranded = cheapest_flows(full._replace(rate=full.rate + price[full.site]), poll)
-    found = np.zeros(len(price))
-    found[site] = (price + rise)[site] - (price + rise)[site].min()
-    return Shipment(None if flow is None else flow[: len(t.site)], found, stranded[:-1])
+    if flow is None:
+        return Shipment(None, price, stranded[:-1])
+    # That customer's own price is the 0 of the others.
+    own, found = (price + rise)[site], np.zeros(len(price))
+    above_least = own[idle > 0][flow[len(t.site) :] < idle[idle > 0]]
+    found[site] = own - above_least.min(initial=own.max(initial=0))
+    return Shipment(flow[: len(t.site)], np.where(least, found, np.maximum(found, 0)), stranded[:-1])
 
 
 def some_flows(t: Transport, poll: Poll) -> Shipment:

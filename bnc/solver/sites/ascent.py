@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import FREE
+from bnc.solver.problem.network import FREE, starts
+from bnc.solver.problem.problem import Problem
 from bnc.solver.sites.lagrangian import (
     ROUNDING,
     WORK_A_CALL,
@@ -21,9 +22,13 @@ from bnc.solver.sites.lagrangian import (
 )
 from knapsack.kernel import Floats, Ints, Poll, kernel
 
-_FRESH = 0.1
-"""The weight of the latest subgradient in the direction."""
-_PATIENCE, _PACE = 5, 0.3
+_FRESH, _FRESH_CHOICE = 0.1, 0.03
+"""The weight of the latest subgradient in the direction, and of the latest site set in how often."""
+_PACE, _MOST_PACE, _LEAST_PACE, _FASTER = 0.3, 2.0, 1e-4, 1.1
+_PATIENCE, _SLOWER = 5, 0.66
+"""The pace falls so after so many failures."""
+_NEAR = 0.3
+"""Within this share of its reach, the target moves on."""
 _STINT, _WORTH_GOING_ON = 25, 0.04
 """A hasty ascent ends once so many steps close less than this share of the gap."""
 _MOST_DOUBLINGS = 200
@@ -40,6 +45,17 @@ class Quotas(NamedTuple):
     @staticmethod
     def none() -> Quotas:
         return Quotas(np.zeros(1, np.int64), *np.zeros((3, 0), np.int64))
+
+    @staticmethod
+    def of_rules(problem: Problem) -> Quotas:
+        """One for each group, and one for `min_sites`."""
+        member = np.flatnonzero(problem.grouped)
+        member = member[np.argsort(problem.group[member], kind="stable")]
+        ones = np.ones_like(sizes := np.unique(problem.group[member], return_counts=True)[1])
+        groups = Quotas(starts(sizes), member, ones, ones)
+        return (
+            groups.plus(np.arange(len(problem.sites)), -1, problem.min_sites) if problem.min_sites else groups
+        )
 
     def plus(self, member: Ints, sign: int, quota: int) -> Quotas:
         start = np.append(self.start, self.start[-1] + len(member))
@@ -84,7 +100,8 @@ def ascend(
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
     scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
     a = _Ascent(now, best, drift, np.zeros(len(sites)), np.flatnonzero(sites == FREE), scalars)
-    work, done = min(len(c.site), 20 * len(c.demand)) * (60 if c.whole else 4) + choosing_work(c), 0
+    listed = len(c.site) if c.min_load.any() else min(len(c.site), 20 * len(c.demand))
+    work, done = listed * (60 if c.whole else 4) + choosing_work(c), 0
     m, noted, since = market(c), -np.inf, 0
     while done < steps:
         last = min(steps, since + _STINT, done + max(1, int(WORK_A_CALL / (work + len(c.site)))))
@@ -118,7 +135,7 @@ def _ascend(
         for j in range(len(pay)):
             short[j] = c.demand[j]
         for i in range(len(sites)):
-            a.often[i] += max(0.03, 1 / (step + 1)) * (chosen[i] - a.often[i])
+            a.often[i] += max(_FRESH_CHOICE, 1 / (step + 1)) * (chosen[i] - a.often[i])
             opened += a.often[i]
             if chosen[i]:
                 serve(c, m, i, short)
@@ -136,7 +153,7 @@ def _ascend(
             norm += toll_drift[r] ** 2 * load * (toll_drift[r] > 0 or a.best.toll[r] > 0)
         if bound > best:
             best, failures = bound, 0.0
-            pace = min(2.0, pace * 1.1) if agreement >= 0 else pace
+            pace = min(_MOST_PACE, pace * _FASTER) if agreement >= 0 else pace
             for j in range(len(pay)):
                 a.best.pay[j] = pay[j]
             for r in range(len(toll)):
@@ -144,10 +161,10 @@ def _ascend(
         else:
             failures += 1
             if failures % _PATIENCE == 0:
-                pace *= 0.66
-        if best >= enough or norm < 1e-12 or pace < 1e-4:
+                pace *= _SLOWER
+        if best >= enough or norm < 1e-12 or pace < _LEAST_PACE:
             break
-        if best > target - 0.3 * reach:
+        if best > target - _NEAR * reach:
             reach *= 2
             target = best + reach
         length = pace * max(min(target, enough) - best, min(1e-4 * abs(best), 0.01 * reach)) / norm

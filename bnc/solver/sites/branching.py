@@ -12,7 +12,7 @@ from math import inf, prod
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
 from bnc.solver.problem.run import Run
 from bnc.solver.sites.ascent import Duals, Quotas, ascend, first_duals
 from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
@@ -38,20 +38,27 @@ _NANOSECONDS_A_NODE = 400_000
 
 class Branching:
     def __init__(self, run: Run, relaxation: Relaxation) -> None:
-        """Sites without capacity are closed, and those that cost nothing are opened if that is harmless."""
+        """Sites of no use are closed, and those that cost nothing are opened if that is harmless."""
         self._run, self._relaxation, classic = run, relaxation, relaxation.classic
         self._loss = 0.0
         """What a proof is expected to fall short of its Lagrangian value."""
-        sites = np.where(classic.capacity > 0, run.problem.sites, run.problem.sites == OPEN)
+        problem, network, quotas = run.problem, run.problem.network, Quotas.of_rules(run.problem)
+        most = np.minimum(totals(network.site, network.limit, len(problem.sites)), network.capacity)
+        sites = np.where(
+            (classic.capacity > 0) & (classic.min_load <= most), problem.sites, problem.sites == OPEN
+        )
         if classic.max_sites >= np.count_nonzero(sites):
-            sites[(sites == FREE) & (classic.fixed_cost == 0)] = OPEN
-        duals, quotas = first_duals(classic, sites, run.should_stop), Quotas.none()
+            sites[
+                (sites == FREE) & (classic.fixed_cost == 0) & (classic.min_load == 0) & ~problem.grouped
+            ] = OPEN
+        duals = first_duals(classic, sites, run.should_stop)._replace(toll=np.zeros(len(quotas.quota)))
+        possible = Node(0.0, sites, quotas, duals).settled(problem.max_sites)
         reach = 5 * _REACH * float(duals.pay @ classic.demand)
         duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop)[1]
         if run.problem.network.single_source:
-            duals = self._try_whole_demands(sites, duals, reach / 5)
+            duals = self._try_whole_demands(sites, quotas, duals, reach / 5)
         self.root_proof = relaxation.prove(sites, quotas, duals)
-        self.root = Node(self.root_proof.bound, sites, quotas, duals)
+        self.root = Node(self.root_proof.bound if possible else inf, sites, quotas, duals)
         self._gain, self._seen = np.zeros((2, 2, MOST_GROUPS_A_SITE * len(sites)))
 
     def children(self, node: Node, cutoff: float) -> tuple[list[Node], Proof | None]:
@@ -77,16 +84,18 @@ class Branching:
             child.bound = float(proof.if_decided[child.sites[decided], decided].max(initial=bound))
         return children, proof
 
-    def _try_whole_demands(self, sites: Ints, duals: Duals, reach: float) -> Duals:
+    def _try_whole_demands(self, sites: Ints, quotas: Quotas, duals: Duals, reach: float) -> Duals:
         """The sites' knapsacks become 0-1 ones if that raises the bound enough."""
-        run, relaxation, none = self._run, self._relaxation, Quotas.none()
+        run, relaxation = self._run, self._relaxation
         if (
             served := run.problem.network.capacity.mean() / run.problem.network.demand.mean()
         ) > _MANY_CUSTOMERS:
             return duals
         found, whole = [], relaxation.classic._replace(whole=True)
         for classic in (relaxation.classic, whole):
-            found.append(ascend(classic, sites, none, duals, reach, run.cost, _FIRST_STEPS, run.should_stop))
+            found.append(
+                ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop)
+            )
             duals = found[-1][1]
         if served > _FEW_CUSTOMERS and found[1][0] <= found[0][0] * (1 + _WORTH_WHOLE_DEMANDS):
             return found[0][1]

@@ -27,6 +27,8 @@ class Classic(NamedTuple):
     link_start: Ints
     site: Ints
     rate: Floats
+    min_load: Ints
+    min_sites: int
     max_sites: int
     site_start: Ints
     """Room for each site's links, in the work arrays of a `Market`."""
@@ -154,6 +156,29 @@ def _earnings(
 
 
 @inner
+def _forced_earnings(
+    profit: Floats, amount: Floats, min_load: int, scratch: FloatTable
+) -> tuple[float, float]:
+    """The same for a site that must sell more than pays, at a π of 0 or less: which losses can it refuse?"""
+    refused = -float(min_load)
+    for e in range(len(profit)):
+        profit[e], refused = -profit[e], refused + amount[e]
+    price = -_earnings(profit, amount, max(refused, 0.0), 0.0, scratch)[1]
+    for e in range(len(profit)):
+        profit[e] = -profit[e]
+    return _above(profit, amount, price)[2] + price * min_load * (1 - ROUNDING), price
+
+
+@inner
+def reach(c: Classic) -> float:
+    """How far above a payment a rate can be, and its link still be used."""
+    for least in c.min_load:
+        if least:
+            return np.inf
+    return 0.0
+
+
+@inner
 def _sort(order: Ints, value: Floats, capacity: Ints) -> None:
     """By value over capacity. One pass of insertion mostly does; if it drags on, Shell's gaps come first."""
     gap, patience = 1, 20 * len(order)
@@ -184,10 +209,10 @@ def _whole_earnings(profit: Floats, amount: Floats, capacity: int, b: Basket, un
 @inner
 def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
     """Value every site that is not closed. Returns what the customers pay, less its rounding error."""
-    paid = 0.0
+    paid, beyond = 0.0, reach(c)
     for j in range(len(pay)):
         paid, k = paid + pay[j] * c.demand[j], m.unlisted[j]
-        while k < c.link_start[j + 1] and c.rate[k] < pay[j]:
+        while k < c.link_start[j + 1] and c.rate[k] < pay[j] + beyond:
             i, e = c.site[k], m.end[c.site[k]]
             m.buyer[e], m.rate[e], m.amount[e] = j, c.rate[k], c.demand[j]
             m.end[i], k = e + (sites[i] != CLOSED), k + 1
@@ -198,8 +223,10 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
             m.profit[e] = pay[np.uint32(m.buyer[e])] - m.rate[e]
         if first < last:
             offers = m.profit[first:last], m.amount[first:last]
-            earned, m.price[i] = _earnings(*offers, c.capacity[i], m.price[i], m.scratch)
-            if c.whole:
+            earned, m.price[i] = _earnings(*offers, float(c.capacity[i]), max(m.price[i], 0.0), m.scratch)
+            if c.min_load[i] and not m.price[i]:
+                earned, m.price[i] = _forced_earnings(*offers, c.min_load[i], m.scratch)
+            if c.whole and m.price[i] >= 0:
                 earned = min(
                     earned, _whole_earnings(*offers, c.capacity[i], m.basket, m.basket.unsold[first:last])
                 )
@@ -210,16 +237,16 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
 @inner
 def serve(c: Classic, m: Market, i: int, short: Floats) -> None:
     """Take what site i sells off what the customers are `short` of."""
-    if c.whole:
+    if c.whole and m.price[i] >= 0:
         for e in range(c.site_start[i], m.end[i]):
             short[m.buyer[e]] -= m.amount[e] * (not m.basket.unsold[e])
         return
-    room, price = float(c.capacity[i]), m.price[i]
+    room, price = float(c.capacity[i] if m.price[i] >= 0 else c.min_load[i]), m.price[i]
     for e in range(np.uint64(c.site_start[i]), np.uint64(m.end[i])):
         sold = m.amount[e] * (m.profit[e] > price)
         short[np.uint32(m.buyer[e])] -= sold
         room -= sold
-    for e in range(c.site_start[i], m.end[i] if price > 0 else 0):
+    for e in range(c.site_start[i], m.end[i] if price else 0):
         if m.profit[e] == price:
             sold = min(room, m.amount[e])
             short[m.buyer[e]], room = short[m.buyer[e]] - sold, room - sold
@@ -247,20 +274,21 @@ def _cover(c: Classic, sites: Ints, value: Floats, need: int, w: Choice, chosen:
 
 @inner
 def choose(c: Classic, sites: Ints, value: Floats, need: int, w: Choice) -> float:
-    """A bound on the value of any allowed site set. `max_sites` is kept by a toll on every site."""
+    """A bound on the value of any allowed site set. Its size is kept by a toll, or a bounty, on each site."""
     best, count = _cover(c, sites, value, need, w, w.chosen)
-    if count <= c.max_sites or best == np.inf:
+    if c.min_sites <= count <= c.max_sites or best == np.inf:
         return best
+    sign, limit = (1, c.max_sites) if count > c.max_sites else (-1, c.min_sites)
     # The bound is concave in the toll. Intersect its tangents at a toll too low and at one too high.
-    low, low_bound, low_slope = 0.0, best, count - c.max_sites
+    low, low_bound, low_slope = 0.0, best, sign * (count - limit)
     high, high_bound, high_slope, toll = 0.0, 0.0, 0, 1.0
     for i in range(len(value)):
         toll += 2 * abs(value[i]) * (sites[i] == FREE)
     for _ in range(12):
         for i in range(len(value)):
-            w.tolled[i] = value[i] + toll
+            w.tolled[i] = value[i] + sign * toll
         bound, count = _cover(c, sites, w.tolled, need, w, w.trial)
-        bound, slope = bound - toll * (c.max_sites + ROUNDING * len(value)), count - c.max_sites
+        bound, slope = bound - toll * (sign * limit + ROUNDING * len(value)), sign * (count - limit)
         if bound >= best:
             best = bound
             for i in range(len(value)):
@@ -279,7 +307,7 @@ def choose(c: Classic, sites: Ints, value: Floats, need: int, w: Choice) -> floa
 
 
 def choosing_work(c: Classic) -> int:
-    return (2000 + 20 * len(c.capacity)) * (1 if c.max_sites >= len(c.capacity) else 8)
+    return (2000 + 20 * len(c.capacity)) * (1 if c.max_sites >= len(c.capacity) and not c.min_sites else 8)
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Local search over site sets, each priced by its transportation problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE, totals
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Routing
 from bnc.solver.problem.transport import Transport, some_flows
@@ -19,6 +19,16 @@ _MOST_ESTIMATES = 50_000_000
 """Sites to close, times links. Where there are more, each round looks at some of them."""
 
 
+def lawful(problem: Problem, wanted: Flags) -> Flags:
+    """With the largest of each group only, and filled up to `min_sites`."""
+    if problem.grouped.any():
+        first = problem.one_a_group(
+            wanted, np.where(problem.sites == OPEN, -np.inf, -problem.network.capacity)
+        )
+        wanted = np.isin(np.arange(len(wanted)), first)
+    return problem.filled_up(wanted, np.ones_like(wanted))
+
+
 def complete(
     problem: Problem, rate: Floats, wanted: Flags, value: Floats, poll: Poll
 ) -> tuple[Flags, Ints] | None:
@@ -26,7 +36,7 @@ def complete(
 
     With them come rough flows, which favour a low `rate`. None if that takes more than `max_sites`.
     """
-    network, is_open, rounds = problem.network, wanted.copy(), 0
+    network, is_open, rounds = problem.network, lawful(problem, wanted).copy(), 0
     while (spare := problem.max_sites - is_open.sum()) >= 0:
         if poll(20 * len(rate)):
             raise HaltedError
@@ -35,10 +45,10 @@ def complete(
         if flow is not None:
             return is_open, totals(links, flow, len(rate))
         reach = np.bincount(network.site, network.limit * stranded[network.customer], len(is_open))
-        relief = np.minimum(reach, network.capacity) * ~is_open
-        if not spare or not len(useful := np.flatnonzero(relief)):
+        relief = np.minimum(reach, network.capacity) * ~np.isin(problem.group, problem.group[is_open])
+        if not spare or not relief.any():
             break
-        ranked = useful[np.argsort(np.maximum(value[useful], 1e-9) / relief[useful], kind="stable")]
+        ranked = problem.one_a_group(relief > 0, np.maximum(value, 1e-9) / np.maximum(relief, 1))
         # One at a time is best, but a large network cannot afford a round for each.
         short = network.demand.sum() - network.capacity @ is_open
         count = max(
@@ -50,7 +60,12 @@ def complete(
 
 
 def improve(
-    relaxation: Relaxation, sites: Ints, is_open: Flags, routing: Routing, stop: Callable[[], bool]
+    problem: Problem,
+    relaxation: Relaxation,
+    sites: Ints,
+    is_open: Flags,
+    routing: Routing,
+    stop: Callable[[], bool],
 ) -> tuple[Flags, Routing, bool]:
     """Open, close and swap free sites while that saves, and say whether the end was reached.
 
@@ -66,10 +81,8 @@ def improve(
         )
         estimate = _estimates(classic, sites, is_open, leaving, routing.site_price).ravel()
         promising = np.flatnonzero(estimate < routing.cost * (1 - 1e-9))
-        moves = (
-            (leaving[k // (count + 1)], k % (count + 1))
-            for k in promising[np.argsort(estimate[promising], kind="stable")]
-        )
+        ranked = promising[np.argsort(estimate[promising], kind="stable")]
+        moves = _allowed(problem, is_open, leaving[ranked // (count + 1)], ranked % (count + 1))
         # A move that has failed once seldom succeeds after another elsewhere.
         for move in islice((move for move in moves if move not in failed), _TRIES):
             if stop():
@@ -83,6 +96,14 @@ def improve(
             failed.add(move)
         else:
             return is_open, routing, True
+
+
+def _allowed(problem: Problem, is_open: Flags, out: Ints, into: Ints) -> Iterator[tuple[int, int]]:
+    """The moves that keep to the groups and to `min_sites`."""
+    group, none = np.append(problem.group, -1), len(is_open)
+    rival = np.isin(group[into], problem.group[is_open]) & (group[into] != group[out])
+    keep = ~rival & ((into < none) | (is_open.sum() > problem.min_sites))
+    return zip(out[keep], into[keep], strict=True)
 
 
 @kernel
@@ -101,18 +122,20 @@ def _estimates(c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Fl
         # A customer with one open link would be stranded; any payment gives a bound.
         if second[j] == np.inf:
             second[j] = 2 * max(first[j], c.rate[c.link_start[j + 1] - 1])
+    rent = np.empty(count)
     candidates, spare, opened, fixed = np.full(count, CLOSED), -c.demand.sum(), 0, 0.0
     for i in range(count):
         if is_open[i]:
             spare, opened = spare + c.capacity[i], opened + 1
-            fixed += c.fixed_cost[i] - price[i] * c.capacity[i]
+            rent[i] = price[i] * (c.min_load[i] if price[i] < 0 else c.capacity[i])
+            fixed += c.fixed_cost[i] - rent[i]
         elif sites[i] == FREE:
             candidates[i] = FREE
     estimate, pay = np.full((len(leaving), count + 1), np.inf), np.empty(customers)
     for row, out in enumerate(leaving):
         cost, left = fixed, spare
         if out < count:
-            cost, left = cost - c.fixed_cost[out] + price[out] * c.capacity[out], left - c.capacity[out]
+            cost, left = cost - c.fixed_cost[out] + rent[out], left - c.capacity[out]
         for j in range(customers):
             pay[j] = second[j] if nearest[j] == out else first[j]
             cost += pay[j] * c.demand[j]

@@ -96,10 +96,9 @@ class Neighbourhoods:
         if not demand.any():
             return False, True
         sites = problem.sites[some] if moving else np.where(is_open[some], OPEN, CLOSED)
-        elsewhere = int(is_open.sum() - is_open[some].sum())
-        part, links = problem.within(
-            some, sites, network.capacity[some], demand, problem.max_sites - elsewhere
-        )
+        outside = np.setdiff1d(np.flatnonzero(is_open), some)
+        sites = np.where(np.isin(problem.group[some], problem.group[outside]), CLOSED, sites)
+        part, links = problem.within(some, sites, demand, len(outside))
         errand = Errand(run, part, self._effort)
         errand.offer(flow[links])
         with suppress(HaltedError):

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.cores.floors import Floors
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, sorted_within, starts
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, rents, sorted_within, starts
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router
 from bnc.solver.sites.ascent import Duals, Quotas
-from bnc.solver.sites.lagrangian import ROUNDING, Classic, appraise, probe
+from bnc.solver.sites.lagrangian import ROUNDING, Classic, appraise, probe, reach
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, Poll, kernel
 
 
@@ -33,12 +33,15 @@ class Relaxation:
         link_start = starts(np.bincount(parcels.customer))
         order = sorted_within(link_start, (parcels.rate,), poll)
         self.classic = Classic(
-            network.capacity,
+            # A site without capacity can still make up the number.
+            np.maximum(network.capacity, (problem.sites == FREE) & (problem.min_sites > 0)),
             network.fixed_cost,
             parcels.demand,
             link_start,
             parcels.site[order],
             parcels.rate[order],
+            network.min_load,
+            problem.min_sites,
             problem.max_sites,
             starts(np.bincount(parcels.site, minlength=len(network.capacity))),
         )
@@ -57,7 +60,8 @@ class Relaxation:
         chosen, bounds = probe(self.classic, sites, value + tolls, self._poll)
         paid = float(pay @ self.classic.demand)
         if not self.router.is_relaxation and bounds.min() < np.inf:
-            value = np.where(sites == OPEN, network.fixed_cost - price * network.capacity, value) + tolls
+            rent = rents(price, network.capacity, network.min_load)
+            value = np.where(sites == OPEN, network.fixed_cost - rent, value) + tolls
             # Most splits that seem to save use a site that is far from opening. Such a site can charge for
             # its links at no loss to the bound, so long as it stays closed.
             spare = np.minimum((bounds[OPEN] - bounds.min()) / 2, np.abs(value) + network.fixed_cost) * (
@@ -75,9 +79,10 @@ class Relaxation:
 
 @kernel
 def _add_earnings(c: Classic, link: Ints, sites: Ints, pay: Floats, price: Floats, charge: Floats) -> None:
+    beyond = reach(c)
     for j in range(len(pay)):
         for k in range(c.link_start[j], c.link_start[j + 1]):
-            if c.rate[k] >= pay[j]:
+            if c.rate[k] >= pay[j] + beyond:
                 break
             if sites[c.site[k]] == FREE:
                 charge[link[k]] += max(0.0, pay[j] - c.rate[k] - price[c.site[k]]) * c.demand[j]

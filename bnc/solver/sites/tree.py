@@ -163,10 +163,10 @@ class Tree:
 
     def _try(self, is_open: Flags) -> None:
         self._credit += _CREDIT_A_NODE
-        key = np.packbits(is_open).tobytes()
+        key = np.packbits(is_open := moves.lawful(self.run.problem, is_open)).tobytes()
         if self._unfinished and self._credit >= _TO_GO_ON:
             self._follow(*self._unfinished)
-        elif key not in self._tried and is_open.sum() <= self.run.problem.max_sites:
+        elif key not in self._tried and self.run.problem.allows(is_open):
             self._tried.add(key)
             tried = len(self._tried)
             if (tried <= _ALL_ROUTED or tried % _ROUTE_EVERY == 0) and (
@@ -182,7 +182,7 @@ class Tree:
         if run.flow is not None and run.should_stop():
             return
         is_open, routing, finished = moves.improve(
-            self.relaxation, self.root.sites, is_open, routing, self._spend
+            run.problem, self.relaxation, self.root.sites, is_open, routing, self._spend
         )
         if routing.cost <= self._best_routing:
             self._unfinished = None if finished else (is_open, routing)

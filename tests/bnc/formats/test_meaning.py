@@ -62,7 +62,7 @@ def read(tmp_path):
         (
             "sites",
             None,
-            "Handling cost, Cost per pallet, Variable cost, Min capacity, Truck capacity, Closing cost",
+            "Rent per m2, Handling cost per year, Min load (%), Min capacity, Truck capacity, Closing cost",
         ),
         ("sites", None, "Capacity used, Cost centre code, County, Notes, Cost per km, Transport cost"),
         (
@@ -99,7 +99,7 @@ def read(tmp_path):
         (
             "links",
             None,
-            "Cost per truck, Total cost, Fixed cost, Rate per km, Truck rate, Lane capacity, Transit days",
+            "Cost per truck, Total cost, Dispatch cost, Rate per km, Truck rate, Lane capacity, Transit days",
         ),
     ],
 )

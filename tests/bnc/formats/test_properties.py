@@ -73,6 +73,8 @@ def dressed_instances(draw):
         customer_ids=draw(st.permutations(AWKWARD))[:customers],
         capacity=instance.capacity * unit,
         demand=instance.demand * unit,
+        min_load=None if instance.min_load is None else instance.min_load * unit,
+        installed=None if instance.installed is None else instance.installed * unit,
         unit=unit,
         distance=instance.distance if len(instance.distance) else None,
         modules=instance.modules if len(instance.distance) else (),

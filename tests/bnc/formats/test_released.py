@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from math import inf, nan
 from pathlib import Path
 
 import pytest
@@ -57,3 +58,16 @@ def test_pickles_open_whole():
     result = pickle.loads((FOLDER / "result.pickle").read_bytes())
     assert result.instance == EXPECTED
     assert result.to_dict()["objective"] == bnc.solve(result.instance, start=result.plan).objective
+
+
+@pytest.mark.parametrize("name", ["instance.json", "instance.xlsx", "tables"])
+def test_instances_of_format_2_open_whole(name):
+    sites = {
+        "capacity": [inf, 7.5],
+        "handling_cost": [0.5, 0],
+        "min_load": [1.5, 0],
+        "group": "A",
+        "min_sites": 1,
+    }
+    links = {"link_fixed_cost": [10, 0, 30], "installed": [0, 2, 0], "prices": {"m4": [nan, None, 90]}}
+    assert bnc.read(FOLDER.with_name("2") / name) == EXPECTED.replace(**sites, **links)

@@ -31,7 +31,11 @@ larger = st.integers(0, 10_000).map(
     lambda seed: oracle.seeded_instance(seed, sites=3, customers=2, most_demand=14)
 )
 whole = tight.map(lambda instance: instance.replace(single_source=True))
-instances, seeds = st.one_of(tight, whole, larger, oracle.instances(most_demand=5)), st.integers(0, 1000)
+ruled = st.builds(oracle.with_rules, st.one_of(tight, whole, larger), st.integers(0, 9999))
+instances, seeds = (
+    st.one_of(tight, whole, ruled, larger, oracle.instances(most_demand=5)),
+    st.integers(0, 1000),
+)
 SLIGHT = 1e-6
 
 
@@ -53,10 +57,12 @@ class Case:
             / 3
             * (self.random.random(len(sites)) < 0.7)
         )
+        self.price *= np.where(problem.network.min_load, self.random.choice([-1, 1], len(sites)), 1)
         self.ranges, self.plans = all_flows(problem.network, sites), []
         for flows, _ in oracle.plans(instance, 1500):
             flow, opened = oracle.link_flows(translation, flows), flows.any(axis=1) | (sites == OPEN)
-            if not (opened & (sites == CLOSED)).any() and opened.sum() <= problem.max_sites:
+            opened = problem.filled_up(opened, (sites == FREE) & (problem.network.min_load == 0))
+            if not (opened & (sites == CLOSED)).any() and oracle.lawful(instance, opened, flows.sum(axis=1)):
                 self.plans.append((flow, opened, problem.cost(flow, np.flatnonzero(opened))))
         self.plans.sort(key=lambda plan: plan[2])
         assume(self.plans)
@@ -216,12 +222,12 @@ def test_residues_bound_every_plan_and_keep_those_within_the_target(instance, se
     assume(instance.modules)
     case = Case(instance.replace(single_source=False), seed).restricted()
     target, residues = case.target(), Residues(case.network, case.sites, case.ranges, never)
-    core = Core(*residues.core(residues.prices() if own_prices else case.price), target, never)
+    core = Core(*residues.core(residues.prices() if own_prices else abs(case.price)), target, never)
     core.tighten([0.05], 8)
     assert all(among(residues.flows(core), each) for each in case.up_to(target))
     flow, cost, missed = core.reordered(case.random).search(10_000, target)
     assert (missed, cost <= case.plans[0][2] + SLIGHT) == (np.inf, True)
-    if whole := residues.complete(flow):
+    if (whole := residues.complete(flow)) and not case.network.min_load.any():
         assert case.problem.feasible(whole[0])
 
 
@@ -265,7 +271,7 @@ def test_the_search_over_boxes_offers_the_best_plan_or_says_what_it_missed(insta
         assert min(found) <= case.plans[0][2] + 2 * SLIGHT
 
 
-@given(oracle.instances(modular=False))
+@given(oracle.instances(modular=False, rules=False))
 def test_routing_is_optimal_and_its_prices_prove_it(instance):
     instance = instance.replace(single_source=False, max_sites=None, status=())
     case = Case(instance, 0, [OPEN])
@@ -274,3 +280,20 @@ def test_routing_is_optimal_and_its_prices_prove_it(instance):
     assert routing.cost - case.network.fixed_cost.sum() == pytest.approx(least, abs=SLIGHT)
     bound = Priced(case.network, case.sites, case.ranges, routing.site_price).bound
     assert bound == pytest.approx(routing.cost, abs=SLIGHT)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_routing_keeps_to_minimum_loads_at_prices_that_prove_it(seed):
+    plain = oracle.seeded_instance(seed, sites=3, customers=4).replace(
+        modules=[], single_source=False, max_sites=None
+    )
+    least = np.minimum(np.random.default_rng(seed).integers(0, plain.demand.sum() // 2, 3), plain.capacity)
+    instance = plain.replace(min_load=least, status=["open"] * 3, capacity=plain.capacity * (1 + seed % 2))
+    problem = Translation(instance, divide=False).problem
+    routing, expected = Router(problem.network, never).route(problem.sites == OPEN), oracle.optimum(instance)
+    assert (routing and routing.cost / problem.scale) == (expected and pytest.approx(expected))
+    if routing:
+        priced = Priced(
+            problem.network, problem.sites, all_flows(problem.network, problem.sites), routing.site_price
+        )
+        assert priced.bound == pytest.approx(routing.cost)

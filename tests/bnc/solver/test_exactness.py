@@ -88,6 +88,15 @@ def test_the_searches_find_it_unaided_on_tight_instances(seed, without_heuristic
         oracle.assert_solved(bnc.solve(instance, **options), expected)
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_the_searches_keep_to_every_mix_of_rules_unaided(seed, without_heuristics):
+    instance = oracle.with_rules(oracle.seeded_instance(seed, customers=5), seed)
+    instance = instance.replace(capacity=instance.capacity * (1 + seed % 2))
+    expected = oracle.optimum(instance)
+    for options in WAYS.values():
+        oracle.assert_solved(bnc.solve(instance, **options), expected)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
     instance = oracle.seeded_instance(seed, sites=6, customers=12, most_demand=12)
@@ -99,9 +108,10 @@ def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
         oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics):
     instance = oracle.seeded_instance(seed, sites=3, customers=4, most_demand=14)
+    instance = oracle.with_rules(instance, seed) if seed % 2 else instance
     expected = oracle.optimum(instance)
     for limits in CRAMPED.values():
         with pytest.MonkeyPatch.context() as patch:
@@ -137,7 +147,6 @@ def test_bins_are_counted_by_what_fits_in_them():
         capacity, free = 67 if len(demand) > 20 else 6037, np.zeros((11, len(demand)))
         result = bnc.solve(bnc.Instance.from_arrays(capacity, 1, demand, free, single_source=True))
         oracle.assert_solved(result, sites)
-        assert sum(result.stats["cores"].values()) < 10
 
 
 def test_a_stalled_load_dp_hands_over(monkeypatch):

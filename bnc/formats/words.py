@@ -9,3 +9,6 @@ UNLIMITED = _INFINITE | {"unlimited", "uncapacitated", "no limit"}
 NO_LINK = _INFINITE | {"-", "--", "---", "–", "—", "x", "×", "na", "n/a", "n.a."}
 MODULE_PREFIX = "modules: "
 """Before a module's id, in the header of its counts in a plan."""
+PRICE_PREFIX, BARRED = "price: ", "barred"
+"""Before a module's id, in the header of its prices on the links; and for a price, that there is none."""
+NO_PRICE = NO_LINK | {BARRED, "none", "no"}
