@@ -18,7 +18,7 @@ def _with_rules(instance: bnc.Instance, random: np.random.Generator) -> bnc.Inst
     sites, links, unit = len(instance.site_ids), len(instance.link_site), instance.unit
     demand, forced = instance.demand[instance.link_customer] / unit, np.array(instance.status) == "open"
     usual = float(np.median(np.append(instance.unit_cost * demand * unit, 10)))
-    usual = min(usual, 1e4) + max((module.cost for module in instance.modules), default=0)
+    usual = 1 + min(usual, 1e4) + max((module.cost for module in instance.modules), default=0)
 
     def some(count: int) -> Any:
         return random.random(count) * (random.random(count) < random.choice([0.3, 0.7, 1]))

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bnc.plan import Link, Plan
     from bnc.result import Progress, Result
     from bnc.solving import bound, solve
+    from bnc.studies.explaining import Explanation, explain
+    from bnc.studies.sweeping import Sweep, sweep
     from separators import Cut, Model, Separator
 
 __all__ = [
@@ -23,6 +25,7 @@ __all__ = [
     "Comparison",
     "ContradictionError",
     "Cut",
+    "Explanation",
     "InputError",
     "InputWarning",
     "Instance",
@@ -35,13 +38,16 @@ __all__ = [
     "Progress",
     "Result",
     "Separator",
+    "Sweep",
     "bound",
     "check",
     "compare",
+    "explain",
     "generate",
     "read",
     "read_plan",
     "solve",
+    "sweep",
     "write",
     "write_model",
 ]
@@ -60,6 +66,8 @@ _HOMES = {
     "bnc.plan": ("Link", "Plan"),
     "bnc.result": ("Progress", "Result"),
     "bnc.solving": ("bound", "solve"),
+    "bnc.studies.explaining": ("Explanation", "explain"),
+    "bnc.studies.sweeping": ("Sweep", "sweep"),
     "separators": ("Cut", "Model", "Separator"),
 }
 

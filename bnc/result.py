@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
@@ -54,6 +55,26 @@ class Stats(TypedDict):
     """Seconds, best plan and bound, when one of them moved."""
     finished_by: str | None
     """`site-first`, where it took over from the direct method because the numbers were beyond CBC."""
+
+
+def blank_stats() -> Stats:
+    return Stats(
+        method=None,
+        formulation=None,
+        levels=None,
+        callback=None,
+        cores={},
+        nodes=0,
+        columns=None,
+        rows=None,
+        lp_bound=None,
+        root_bound=None,
+        cuts={},
+        phases={},
+        compile_seconds=0.0,
+        history=[],
+        finished_by=None,
+    )
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
@@ -125,11 +146,18 @@ class Result:
             **origin_fields(self.instance),
         }
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        baseline: Plan | None = None,
+        within: Iterable[float] = (),
+        background: str | PathLike[str] | None = None,
+    ) -> None:
         """Write .json, .xlsx, .csv (the links), .geojson or .html, by the extension."""
         from bnc.reports.exports import save
 
-        save(self, path)
+        save(self, path, baseline, within, background)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """Data frames: `summary`, `sites`, `links`, and the `modules` to buy."""

@@ -13,6 +13,7 @@ from bnc.options import Options
 from bnc.plan import Plan
 from bnc.result import Bound, Progress, Result, Status
 from bnc.solver import methods
+from bnc.solver.problem.hints import Hints
 
 if TYPE_CHECKING:
     from bnc.options import Cuts
@@ -44,7 +45,12 @@ def solve(
     """
     options = Options(**{name: value for name, value in locals().items() if name != "instance"})
     _check_inputs(instance, options)
+    return solve_with(instance, options, Hints())
+
+
+def solve_with(instance: Instance, options: Options, hints: Hints) -> Result:
     with methods.running(instance, options) as run, run.catching_interrupts():
+        run.hints = hints
         reason = methods.search(run)
         run.report("done")
         return _result(run, reason)
@@ -69,9 +75,13 @@ def bound(
     return result
 
 
-def _check_inputs(instance: Instance, options: Options) -> None:
+def require_instance(instance: object) -> None:
     if not isinstance(instance, Instance):
         raise InputError(f"an Instance is needed, not {type(instance).__name__}; bnc.read(path) makes one")
+
+
+def _check_inputs(instance: Instance, options: Options) -> None:
+    require_instance(instance)
     for name, plan in (("start", options.start), ("debug_plan", options.debug_plan)):
         if plan:
             require_feasible(instance, plan, name)

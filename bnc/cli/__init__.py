@@ -12,6 +12,7 @@ from bnc.cli.files import convert, generate, inspect
 from bnc.cli.plans import check, report
 from bnc.cli.research import compare, profile
 from bnc.cli.solving import bound, compile_all, solve
+from bnc.cli.studies import explain, sweep
 from bnc.errors import InputError, InputWarning, InvalidCutError
 
 
@@ -40,7 +41,20 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, inspect, bound, check, report, convert, generate, compare, profile, compile_all],
+    commands=[
+        solve,
+        sweep,
+        explain,
+        inspect,
+        bound,
+        check,
+        report,
+        convert,
+        generate,
+        compare,
+        profile,
+        compile_all,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="bnc-location")

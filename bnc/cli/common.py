@@ -24,7 +24,7 @@ PATH = click.Path(path_type=Path, readable=False)
 _TABLES = ("sites", "customers", "modules", "links", "prices")
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
             command = option(command)
@@ -92,8 +92,8 @@ _READING: dict[str, Callable[[Any], Any]] = {
     ),
     "encoding": click.option("--encoding", metavar="NAME", help="Of text that is not UTF-8, such as cp1250."),
 }
-reading_options = _together(*_READING.values())
-instance_options = _together(
+reading_options = together(*_READING.values())
+instance_options = together(
     *(
         click.option(
             f"--{kind}",
@@ -108,7 +108,7 @@ instance_options = _together(
 cuts_option = click.option(
     "--cuts", metavar="LIST", help=f"{', '.join(PRESETS)}; or any of 21 to 25, {', '.join(FAMILIES)}."
 )
-formulation_options = _together(
+formulation_options = together(
     _choice("formulation", "The discretized model, or the compact one."),
     _choice("levels", "(DM+) has a column for each unit up to the demand or the capacity, or for each step."),
 )
@@ -118,7 +118,7 @@ callback_option = _choice(
 debug_option = click.option(
     "--debug-plan", type=PATH, metavar="PLAN", help="Stop at the first cut that removes this plan."
 )
-method_options = _together(
+method_options = together(
     _choice("method", "With auto, naming cuts or a model selects direct."),
     _choice("core", "How site-first solves a site set."),
     click.option(
@@ -127,16 +127,31 @@ method_options = _together(
         help="In the direct method, first drop what cannot beat a good plan.",
     ),
 )
-solve_options = _together(
+gap_option = click.option(
+    "--gap", type=float, metavar="FRACTION", help="Stop within this of the optimum: 0.01 is 1 %."
+)
+seed_option = click.option("--seed", type=int, metavar="N", help="Varies the search, not the optimum.")
+report_options = together(
+    click.option(
+        "--baseline", type=PATH, metavar="PLAN", help="Today's plan: show the saving, and what changes."
+    ),
+    click.option(
+        "--within",
+        type=float,
+        multiple=True,
+        metavar="DISTANCE",
+        help="Show the share of demand served within it; repeatable.",
+    ),
+    click.option("--background", type=PATH, metavar="GEOJSON", help="Draw it behind the report's map."),
+)
+solve_options = together(
     click.option(
         "--time-limit", type=float, metavar="SECONDS", help="Then return the best plan and a bound."
     ),
-    click.option(
-        "--gap", type=float, metavar="FRACTION", help="Stop within this of the optimum: 0.01 is 1 %."
-    ),
+    gap_option,
     click.option("--start", type=PATH, metavar="PLAN", help="Start from a saved plan."),
     click.option("--workers", type=int, metavar="N", help="Processes for the site-first method."),
-    click.option("--seed", type=int, metavar="N", help="Varies the search, not the optimum."),
+    seed_option,
     cuts_option,
     method_options,
     formulation_options,
@@ -195,6 +210,35 @@ def take_instance(
             values[name] = read_plan(file, instance, decimal=options["decimal"], encoding=options["encoding"])
             require_feasible(instance, values[name], str(file))
     return instance
+
+
+def take_extras(instance: Instance, values: Values, outputs: Iterable[Path]) -> Values:
+    """What the `report_options` add to an `Account`."""
+    from bnc.reports.exports import extras
+
+    file, background, plan = values.pop("baseline"), values.pop("background"), None
+    for output in outputs:
+        if output.resolve() in [each.resolve() for each in (file, background) if each]:
+            raise InputError(f"{output}: this would replace the input; choose another name")
+    if file:
+        from bnc.formats.plans import read_plan
+        from bnc.reports.savings import require_priced
+
+        given = take_reading(dict(click.get_current_context().params))
+        plan = read_plan(file, instance, decimal=given["decimal"], encoding=given["encoding"])
+        require_priced(instance, plan, str(file))
+    return extras(instance, plan, values.pop("within"), background)
+
+
+def save_each(paths: Iterable[Path], save: Callable[[Path], None]) -> list[str]:
+    """One that fails does not stop the others. Returns what went wrong."""
+    failures = []
+    for path in paths:
+        try:
+            save(path)
+        except InputError as error:
+            failures.append(str(error))
+    return failures
 
 
 def split_paths(paths: tuple[Path, ...], last: str) -> tuple[Path | None, Path]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import isclose
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,12 +29,22 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
     feasible, 1 if not.
     """
     from bnc.reports.terminal import print_facts
-    from bnc.reports.wording import counted, number
+    from bnc.reports.wording import counted
 
     account, stated = _account(paths, values)
     verdict = account.verdict
     if as_json:
-        costs = {key: getattr(verdict, key) for key in ("cost", "site_cost", "module_cost", "transport_cost")}
+        costs = {
+            key: getattr(verdict, key)
+            for key in (
+                "cost",
+                "site_cost",
+                "module_cost",
+                "transport_cost",
+                "handling_cost",
+                "link_fixed_cost",
+            )
+        }
         common.print_json(
             {"format": 1, "feasible": verdict.feasible, **costs, "violations": verdict.violations}
         )
@@ -42,7 +53,7 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
         facts = [("Plan", f"infeasible, with {counted(count, 'violation')}" if count else "feasible")]
         facts.append(("Cost", account.cost_split))
         if stated is not None:
-            facts.append(("Note", f"the file states a cost of {number(stated)}"))
+            facts.append(("Note", f"the file states a cost of {account.money(stated)}"))
         facts += [("Fault", text) for text in verdict.violations[:_MOST_VIOLATIONS]]
         if count > _MOST_VIOLATIONS:
             facts.append(("", f"... and {count - _MOST_VIOLATIONS} more; --json lists all"))
@@ -53,14 +64,17 @@ def check(paths: tuple[Path, ...], as_json: bool, **values: Any) -> None:
 @click.command()
 @click.argument("paths", nargs=-1, type=common.PATH, metavar="INSTANCE PLAN")
 @common.out_option("As for solve [PLAN's name, with .html].")
+@common.report_options
 @common.instance_options
 def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> None:
     """Draw a saved plan as an HTML report, or export it."""
     from bnc.checker import require_feasible
-    from bnc.reports import exports
+    from bnc.reports import exports, savings
+    from bnc.reports.terminal import print_facts
 
     account, _ = _account(paths, values, out)
     out = out or (paths[-1].with_suffix(".html"),)
+    account = replace(account, **common.take_extras(account.instance, values, out))
     try:
         require_feasible(account.instance, account.plan, str(paths[-1]))
     except InputError as error:
@@ -72,6 +86,8 @@ def report(paths: tuple[Path, ...], out: tuple[Path, ...], **values: Any) -> Non
     for path in out:
         exports.export(account, path)
         click.echo(f"Wrote {path}")
+    if account.comparison:
+        print_facts(savings.facts(account.comparison, account.instance, account.money))
 
 
 def _account(

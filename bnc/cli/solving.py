@@ -1,5 +1,7 @@
 """`bnc solve`, `bnc bound` and `bnc compile`."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from bnc.errors import InputError
 @click.command()
 @click.argument("instance", required=False, type=common.PATH)
 @common.out_option("Save as .json, .xlsx, .csv, .geojson or .html; repeatable.")
+@common.report_options
 @common.solve_options
 @common.instance_options
 @common.json_option
@@ -27,18 +30,15 @@ def solve(instance: Path | None, out: tuple[Path, ...], as_json: bool, quiet: bo
     from bnc.reports.account import Account
 
     network = common.take_instance(instance, values, out)
+    extras = common.take_extras(network, values, out)
     for path in out:
         exports.check_target(path, network)
     with common.progress_line(quiet) as progress:
         result = bnc.solve(network, progress=progress, **common.given(values))
-    account, failures = Account.of(result), []
-    for path in out:
-        try:
-            exports.export(account, path)
-        except InputError as error:
-            failures.append(str(error))
+    account = replace(Account.of(result), **extras)
+    failures = common.save_each(out, partial(exports.export, account))
     if as_json:
-        common.print_json(account.claims)
+        common.print_json(account.document())
     else:
         terminal.print_summary(account)
     if failures and result.plan:

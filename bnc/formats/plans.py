@@ -68,6 +68,8 @@ class Saved(Record):
     units: dict[str, str] | None = None
     warnings: list[str] | None = None
     unused: list[str] | None = None
+    baseline: dict[str, Any] | None = Field(None, exclude=True)
+    distances: dict[str, Any] | None = Field(None, exclude=True)
 
 
 def read_plan(
@@ -131,8 +133,19 @@ def _from_tables(
 ) -> Plan:
     table = Table(links, "plan", options, faults)
     site_ids = _as_given(table.texts("site"), instance.site_ids)
-    flows = table.required("flow").values
-    customer_ids = _as_given(table.texts("customer", excused=flows == 0), instance.customer_ids)
+    if "flow" in table.columns or len(table.free_columns()) > 0:
+        flows = table.required("flow").values
+        customer_ids = _as_given(table.texts("customer", excused=flows == 0), instance.customer_ids)
+    else:
+        # Only who serves whom: each customer then gets its whole demand.
+        customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
+        faults.unique(
+            customer_ids,
+            table.places("customer"),
+            lambda k: f"without a column for flow, {shown(customer_ids[k])}",
+        )
+        demand = dict(zip(instance.customer_ids, instance.demand.tolist(), strict=True))
+        flows = np.array([demand.get(customer, 0) for customer in customer_ids], float)
     faults.amounts(flows, table.places("flow"))
     columns = [
         c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())

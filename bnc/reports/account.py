@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ from bnc.formats.records import Sheet
 from bnc.formats.words import MODULE_PREFIX
 from bnc.instance import Instance
 from bnc.plan import Plan
-from bnc.reports.wording import counted, number, percent
+from bnc.reports import reach, savings
+from bnc.reports.background import Shape
+from bnc.reports.wording import Money, counted, number, percent
 from bnc.result import Result
 
 _STOPS = {
@@ -58,6 +61,10 @@ class Account:
     instance: Instance
     plan: Plan | None
     claims: dict[str, Any]
+    baseline: Plan | None = None
+    within: Sequence[float] = ()
+    """Distances, for the share of the demand that is served within each."""
+    background: Sequence[Shape] = ()
 
     @staticmethod
     def of(result: Result) -> Account:
@@ -91,20 +98,38 @@ class Account:
 
     @property
     def costs(self) -> dict[str, float]:
-        verdict = self.verdict
-        costs = {
-            "sites": verdict.site_cost,
-            "handling": verdict.handling_cost if self.instance.handling_cost is not None else None,
-            "links": verdict.link_fixed_cost if self.instance.link_fixed_cost is not None else None,
-            "modules": verdict.module_cost - verdict.link_fixed_cost,
-            "transport": verdict.transport_cost - verdict.handling_cost,
-        }
-        return {part: cost for part, cost in costs.items() if cost is not None}
+        return savings.kinds_of_cost(self.instance, self.verdict)
+
+    @cached_property
+    def money(self) -> Money:
+        """By the amounts that are shown."""
+        amounts = [
+            self.verdict.cost,
+            *self.costs.values(),
+            *(cost for link in self.links for cost in link[-2:]),
+        ]
+        amounts += self.comparison["costs"].values() if self.comparison else []
+        return Money.of(amounts if self.plan else [self.claims.get("bound")])
 
     @property
     def cost_split(self) -> str:
-        parts = " + ".join(f"{part} {number(cost)}" for part, cost in self.costs.items())
-        return f"{number(self.verdict.cost)} = {parts}"
+        parts = " + ".join(f"{part} {self.money(cost)}" for part, cost in self.costs.items())
+        return f"{self.money(self.verdict.cost)} = {parts}"
+
+    @cached_property
+    def comparison(self) -> dict[str, Any] | None:
+        return (
+            savings.compared(self.instance, self.plan, self.baseline) if self.plan and self.baseline else None
+        )
+
+    @cached_property
+    def distances(self) -> dict[str, Any] | None:
+        return reach.distances(self.instance, self.plan, self.within) if self.plan else None
+
+    def document(self) -> dict[str, Any]:
+        """The result JSON, with what was asked for beside it."""
+        asked = {"baseline": self.comparison, "distances": self.distances if self.within else None}
+        return self.claims | {key: value for key, value in asked.items() if value}
 
     def facts(self) -> list[tuple[str, str]]:
         """The summary, as labels and text."""
@@ -115,12 +140,16 @@ class Account:
             facts.append(("Cost", self.cost_split))
         if claims.get("bound") is not None:
             gap = f", gap {percent(claims.get('gap'))}" if self.plan else ""
-            facts.append(("Bound", number(claims["bound"]) + gap))
+            facts.append(("Bound", self.money(claims["bound"]) + gap))
+        if self.distances:
+            facts.append(("Distance", reach.in_words(self.distances, reach.unit_of(self.instance))))
+        if self.comparison:
+            facts += savings.facts(self.comparison, self.instance, self.money)
         if self.instance.origin.units:
             facts.append(
                 ("Units", "; ".join(f"{what} in {unit}" for what, unit in self.instance.origin.units.items()))
             )
-        if self.method:
+        if self.method and claims["stats"]["method"] == "direct":
             facts.append(("Method", self.method))
         if claims.get("seconds") is not None:
             facts.append(("Time", f"{claims['seconds']:.2f} s"))
@@ -189,7 +218,32 @@ class Account:
             for key in ("status", "stop", "reason", "objective", "bound", "gap", "seconds")
         ]
         summary += [[f"cost of {part}", cost if self.plan else None] for part, cost in self.costs.items()]
-        origin = self.instance.origin
+        origin, more = self.instance.origin, dict[str, Sheet]()
+        if found := self.distances:
+            summary += [[f"{key} distance", found[key]] for key in ("mean", "longest")]
+            summary += [
+                [f"share of demand within {number(each['distance'])}", each["share"]]
+                for each in found["within"]
+            ]
+        if found := self.comparison:
+            summary += [
+                [label.lower(), text] for label, text in savings.facts(found, self.instance, self.money)[2:]
+            ]
+            rows = [
+                [kind, found["costs"][kind], cost, found["savings"][kind]]
+                for kind, cost in self.costs.items()
+            ]
+            more["baseline"] = (
+                ["cost", "baseline", "plan", "saving"],
+                [*rows, ["total", found["cost"], self.verdict.cost, found["saving"]]],
+            )
+            more["moved"] = (
+                ["customer", "from", "to"],
+                [
+                    [each["customer"], ", ".join(each["from"]), ", ".join(each["to"])]
+                    for each in found["moved"]
+                ],
+            )
         summary += [[f"unit of {what}", unit] for what, unit in origin.units.items()]
         summary += [["warning", text] for text in origin.warnings] + [
             ["not used", text] for text in origin.unused
@@ -209,7 +263,7 @@ class Account:
                 sheets[name][0].append(title)
                 for row, value in zip(sheets[name][1], values, strict=True):
                     row.append(value)
-        return sheets
+        return sheets | more
 
     def rule_columns(self) -> dict[str, dict[str, list[Any]]]:
         """What the instance's rules add to the rows of `sites` and of `links`."""

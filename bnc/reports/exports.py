@@ -1,15 +1,23 @@
 """A plan as a file, by the file's extension."""
 
 import json
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 from bnc.errors import InputError
 from bnc.formats.files import PathLike, check_writable, write_file
 from bnc.formats.tables.csv_file import csv_bytes
 from bnc.formats.tables.xlsx_writing import workbook_bytes
 from bnc.instance import Instance
+from bnc.plan import Plan
 from bnc.reports.account import Account
+from bnc.reports.background import read_background
 from bnc.reports.graph import geojson
+from bnc.reports.savings import require_priced
 from bnc.result import Result
 
 _EXTENSIONS = (".json", ".xlsx", ".csv", ".geojson", ".html")
@@ -30,8 +38,34 @@ def needs_plan(path: Path) -> bool:
     return path.suffix.lower() in (".csv", ".geojson", ".xlsx")
 
 
-def save(result: Result, path: PathLike) -> None:
-    export(Account.of(result), Path(path))
+def save(
+    result: Result,
+    path: PathLike,
+    baseline: Plan | None,
+    within: Iterable[float],
+    background: PathLike | None,
+) -> None:
+    export(replace(Account.of(result), **extras(result.instance, baseline, within, background)), Path(path))
+
+
+def extras(
+    instance: Instance, baseline: Plan | None, within: Iterable[float], background: PathLike | None
+) -> dict[str, Any]:
+    """Fields of an `Account`, checked."""
+    within = sorted(set(within if isinstance(within, Iterable) else [within]))
+    if not isinstance(baseline, Plan | None):
+        raise InputError("baseline must be a Plan; bnc.read_plan(path, instance) makes one")
+    if baseline:
+        require_priced(instance, baseline, "the baseline")
+    if odd := [each for each in within if not (isinstance(each, Real) and 0 <= float(each) < inf)]:
+        raise InputError(f"--within is {odd[0]!r}, but must be a distance of 0 or more")
+    if within and instance.link_length is None:
+        raise InputError("--within needs distances, or coordinates for every site and customer")
+    return {
+        "baseline": baseline,
+        "within": within,
+        "background": read_background(Path(background), instance) if background else (),
+    }
 
 
 def export(account: Account, path: Path) -> None:
@@ -40,7 +74,7 @@ def export(account: Account, path: Path) -> None:
         raise InputError(f"{path}: there is no plan to write; the status is {account.headline}")
     match path.suffix.lower():
         case ".json":
-            write_file(path, json.dumps(account.claims, indent=1))
+            write_file(path, json.dumps(account.document(), indent=1))
         case ".geojson":
             write_file(path, json.dumps(geojson(account)))
         case ".csv":

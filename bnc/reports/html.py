@@ -8,10 +8,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bnc.instance import Instance
 from bnc.reports.account import Account
-from bnc.reports.layout import is_map, positions, site_colours
-from bnc.reports.wording import number, percent
+from bnc.reports.layout import is_map, positions, projection, site_colours
+from bnc.reports.reach import unit_of
+from bnc.reports.wording import counted, number, percent
+from bnc.support.choices import KILOMETRES
 
-_MAP = 1000
+_MAP, _KILOMETRES_A_DEGREE = 1000, 111.195
 _CHART = 420, 150
 
 
@@ -24,19 +26,22 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=number, percent=percent)
+    templates.filters.update(number=number, percent=percent, counted=counted)
     return templates
 
 
-def _render(template: str, **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
 
 
 def report(account: Account) -> str:
     stats = account.claims.get("stats") or {}
-    return _render(
+    return render(
         "report.html",
         account=account,
+        instance=account.instance,
+        money=account.money,
+        length_unit=unit_of(account.instance),
         colour=site_colours(account),
         map=_map(account),
         history=_history(stats.get("history") or [], account.claims.get("seconds") or 0),
@@ -49,7 +54,7 @@ def result_view(account: Account) -> str:
         [row.site, number(row.load), number(row.capacity), row.customers] for row in account.sites if row.open
     ]
     table = ["Open site", "Load", "Capacity", "Customers"], rows
-    return _render("view.html", title=account.instance.name, facts=account.facts(), table=table)
+    return render("view.html", title=account.instance.name, facts=account.facts(), table=table)
 
 
 def instance_view(instance: Instance) -> str:
@@ -67,16 +72,31 @@ def instance_view(instance: Instance) -> str:
         ["Module", "Capacity", "Cost", "Cost per distance"],
         [[m.id, *map(number, m[1:])] for m in instance.modules],
     )
-    return _render("view.html", title=instance.name, facts=facts, table=table)
+    return render("view.html", title=instance.name, facts=facts, table=table)
 
 
 def _map(account: Account) -> dict[str, Any]:
     instance, points = account.instance, np.concatenate(positions(account)) * (1, -1)
-    points -= points.min(axis=0)
-    points = (points * _MAP / (points.max() or 1)).round(2)
+    corner, zoom = points.min(axis=0), _MAP / (np.ptp(points, axis=0).max() or 1)
+    points, project = ((points - corner) * zoom).round(2), projection(account)
     sites, customers = points[: len(instance.site_ids)].tolist(), points[len(instance.site_ids) :].tolist()
     crowding = min(1.0, max(0.35, (150 / len(customers)) ** 0.5))
+    shapes = [
+        (
+            shape.filled,
+            "".join(_path((project(line, line=True) * (1, -1) - corner) * zoom) for line in shape.lines),
+        )
+        for shape in account.background
+    ]
+    unit = instance.origin.units.get("distance", "") * (instance.distance is None)
+    if instance.geographic:
+        unit = {"mile": "mi"}.get(
+            own := instance.origin.units.get("distance", "km"), own if own == "m" else "km"
+        )
     return {
+        "background": shapes,
+        "scale": float((_KILOMETRES_A_DEGREE / KILOMETRES[unit] if instance.geographic else 1) / zoom),
+        "unit": unit,
         "real": is_map(account),
         "size": points.max(axis=0).tolist(),
         "site": dict(zip(instance.site_ids, sites, strict=True)),
@@ -85,6 +105,14 @@ def _map(account: Account) -> dict[str, Any]:
         "most": float(instance.demand.max()) or 1.0,
         "crowding": crowding,
     }
+
+
+def _path(points: np.ndarray) -> str:
+    """Without the points that a reader could not tell from the one before."""
+    points = points.round(1)
+    keep = np.append(True, np.diff(points, axis=0).any(axis=1))
+    keep[-1] = True
+    return "M" + " ".join(f"{x:g} {y:g}" for x, y in points[keep].tolist())
 
 
 def _history(history: list[Any], seconds: float) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """Where to draw sites and customers: at their coordinates or, without any, each customer by its sites."""
 
+from collections.abc import Callable
 from math import ceil, pi, sqrt
 
 import numpy as np
@@ -40,12 +41,26 @@ def positions(account: Account) -> tuple[Points, Points]:
     instance = account.instance
     if instance.site_xy is None or instance.customer_xy is None:
         return _clusters(account)
-    points = np.concatenate([instance.site_xy, instance.customer_xy])
-    if instance.geographic:
-        if np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1e-9:
-            points[:, 0] %= 360  # across the date line
-        points[:, 0] *= max(0.1, np.cos(np.radians(points[:, 1].mean())))
-    return points[: len(instance.site_ids)], points[len(instance.site_ids) :]
+    project = projection(account)
+    return project(instance.site_xy), project(instance.customer_xy)
+
+
+def projection(account: Account) -> Callable[..., Points]:
+    """For a plan that `is_map`."""
+    instance = account.instance
+    if not instance.geographic or instance.site_xy is None or instance.customer_xy is None:
+        return lambda points, line=False: points.copy()
+    lon, lat = np.concatenate([instance.site_xy, instance.customer_xy]).T
+    lon = lon % 360 if np.ptp(lon % 360) < np.ptp(lon) - 1e-9 else lon  # across the date line
+    middle, shrink = (lon.min() + lon.max()) / 2, max(0.1, np.cos(np.radians(lat.mean())))
+
+    def project(points: Points, line: bool = False) -> Points:
+        """A `line` stays in one piece on the far side of the globe."""
+        x = np.unwrap(points[:, 0], period=360) if line else points[:, 0]
+        turns = np.round(((x.mean() if line else x) - middle) / 360)
+        return np.column_stack([(x - 360 * turns) * shrink, points[:, 1]])
+
+    return project
 
 
 def _clusters(account: Account) -> tuple[Points, Points]:

@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 
 from bnc.reports.account import Account
 from bnc.reports.layout import is_map, positions, site_colours
-from bnc.reports.wording import number, printable
+from bnc.reports.wording import printable
 
 _MOST_LABELS = 60
 
@@ -36,11 +36,11 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
     ax.scatter(
         sites[~is_open, 0],
         sites[~is_open, 1],
-        s=45,
+        s=75,
         marker="s",
         color="white",
         edgecolors="#8a949e",
-        zorder=3,
+        zorder=1.5,
         label="closed site",
     )
     ax.scatter(
@@ -58,7 +58,7 @@ def plot_plan(account: Account, ax: Axes | None) -> Axes:
         ax.annotate(
             printable(site), site_at[site], (8, 6), textcoords="offset points", parse_math=False, bbox=box
         )
-    cost = f", cost {number(account.verdict.cost)}" if account.plan else ""
+    cost = f", cost {account.money(account.verdict.cost)}" if account.plan else ""
     ax.set_title(f"{printable(instance.name)}: {account.headline}{cost}", parse_math=False)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncols=3, frameon=False)
     ax.set_aspect("equal")

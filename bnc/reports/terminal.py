@@ -14,7 +14,7 @@ from rich.text import Text
 
 from bnc.instance import Instance
 from bnc.reports.account import Account
-from bnc.reports.wording import counted, number, percent, printable
+from bnc.reports.wording import Money, counted, number, percent, printable
 from bnc.result import Progress
 
 _MOST_SITES = 40
@@ -33,6 +33,10 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in facts) + 2
     for label, text in facts:
         out.print(Text.assemble((label.ljust(width), "bold"), printable(text)), soft_wrap=True)
+
+
+def print_text(text: str) -> None:
+    console().print(Text(printable(text)), soft_wrap=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
@@ -85,16 +89,20 @@ class ProgressLine:
         with Live(self._spinner, console=self._console, transient=True, redirect_stdout=False):
             yield self
 
-    def __call__(self, progress: Progress) -> None:
+    def of_a_study(self, done: int, total: int, progress: Progress) -> None:
+        self(progress, f"{done} of {total} done  ")
+
+    def __call__(self, progress: Progress, before: str = "") -> None:
         if progress.phase == "compiling":
             if not self._compiling_since:
                 self._console.print(_COMPILING, soft_wrap=True)
                 self._compiling_since, self._next_plain = monotonic(), monotonic() + _PLAIN_SECONDS
             line = f"{monotonic() - self._compiling_since:5.1f} s  compiling"
         else:
+            money = Money.of([progress.objective or progress.bound])
             line = (
-                f"{progress.seconds:5.1f} s  best {number(progress.objective)}  bound "
-                f"{number(progress.bound)}  "
+                f"{before}{progress.seconds:5.1f} s  best {money(progress.objective)}  bound "
+                f"{money(progress.bound)}  "
                 f"gap {percent(progress.gap)}  {progress.phase}"
             )
         self._spinner.update(text=Text(line))

@@ -17,6 +17,7 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import Selection, check_families, select
 from bnc.solver.kernels import Loader
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
+from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.problem.scope import Scope
 from bnc.solver.problem.translation import Translation
@@ -98,6 +99,9 @@ def _choose(run: Run, scope: Scope, searching: bool = True) -> Selection:
 
 def _site_first(run: Run) -> None:
     run.stats["method"], run.problem = "site-first", run.problem.trimmed()
+    run.raise_bound(run.hints.floor * run.problem.scale * (1 - TOLERANCE / 10))
+    if run.stop == "proved":
+        return
     tree = Tree(run)
     tree.find_first_plan()
     site_first(tree)

@@ -13,5 +13,6 @@ PAPER_NUMBERS = dict(zip(("21", "22", "23", "24", "25"), FAMILIES, strict=False)
 SQUARE_SHAPES = ("paper", "small", "large", "heavy", "bulk", "planner", "cable", "flat", "tight", "split")
 SHAPES = (*SQUARE_SHAPES, "pallets", "kilos", "onestop", "yearly", "lines", "standing", "towns", "median")
 FORMATS = ("json", "orlib", "holmberg", "klose", "csv", "xlsx")
+SCALED = ("demand", "capacity", "fixed_cost", "unit_cost", "module_cost")
 ROUNDINGS = ("up", "nearest")
 KILOMETRES = {"km": 1.0, "m": 0.001, "mi": 1.609344}

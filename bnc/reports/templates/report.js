@@ -8,7 +8,17 @@ const widest = view.width;
 
 // Markers keep their size on screen, so they are scaled by the size of a pixel.
 const pixel = () => 1 / map.getScreenCTM().a;
-const rescale = () => map.style.setProperty("--pixel", pixel());
+
+function rescale() {
+  map.style.setProperty("--pixel", pixel());
+  const bar = document.getElementById("scale");
+  if (!bar) return;
+  const length = bar.dataset.length * pixel();
+  const power = 10 ** Math.floor(Math.log10(150 * length));
+  const round = power * [5, 2, 1].find((step) => step * power <= 150.001 * length);
+  bar.style.width = `${round / length}px`;
+  bar.textContent = `${round.toLocaleString("en", { maximumSignificantDigits: 1 })} ${bar.dataset.unit}`;
+}
 
 function zoom(factor, x = view.x + view.width / 2, y = view.y + view.height / 2) {
   const scale = Math.min(2 * widest, Math.max(widest / 500, view.width * factor)) / view.width;

@@ -1,8 +1,11 @@
 """A floor under what the customers pay at given prices, quick enough for every node of the site search."""
 
+from typing import Any
+
 import numpy as np
 
 from bnc.solver.cores.part import Part, all_flows
+from bnc.solver.problem.hints import Memory
 from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges, least_rates
 from knapsack.kernel import Flags, Floats, Ints, Poll, kernel
 from knapsack.patterns import Purse, cheapest_patterns
@@ -15,10 +18,12 @@ _MOST_LINKS_KEPT = 100_000
 class Floors:
     """`rate` is each link's h(d) / d."""
 
-    def __init__(self, network: Network, rate: Floats, poll: Poll) -> None:
+    def __init__(self, network: Network, rate: Floats, poll: Poll, memory: Memory) -> None:
         self._network, self._rate, self._poll = network, rate, poll
         self._full_rate = least_rates(network)
-        self._kept: Part | None = None
+        self._memory = memory
+        if memory.steps and not _same(memory.steps.network, network):
+            memory.steps = None
 
     def least(
         self,
@@ -53,8 +58,22 @@ class Floors:
             return Part(
                 network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll
             )
-        self._kept = self._kept or Part(network, free, all_flows(network, free), _STEPS, self._poll)
-        return self._kept
+        kept: Part = self._memory.steps or Part(network, free, all_flows(network, free), _STEPS, self._poll)
+        self._memory.steps = kept
+        return kept
+
+
+def _same(one: Network, other: Network) -> bool:
+    def fields(network: Network) -> list[Any]:
+        return [
+            each
+            for each in (*network, *network.tariff)
+            if each is not network.tariff
+            and each is not network.tariff.alpha
+            and each is not network.fixed_cost
+        ]
+
+    return all(map(np.array_equal, fields(one), fields(other)))
 
 
 @kernel

@@ -23,6 +23,8 @@ def evident_reason(translation: Translation, poll: Poll) -> str | None:
 def searched_reason(instance: Instance) -> str:
     rules = [f"max_sites = {instance.max_sites}"] * (instance.max_sites is not None)
     rules += [f"min_sites = {instance.min_sites}"] * bool(instance.min_sites)
+    if instance.min_sites and instance.min_sites == instance.max_sites:
+        rules = [f"a count of exactly {instance.min_sites} open sites"]
     rules += ["single sourcing"] * instance.single_source
     for name, values in (("min_load", instance.min_load), ("groups", instance.group)):
         if values is not None:

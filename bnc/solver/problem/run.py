@@ -8,9 +8,10 @@ from dataclasses import asdict, replace
 from math import inf
 
 from bnc.options import Options
-from bnc.result import Progress, Stats, Stop, relative_gap
+from bnc.result import Progress, Stats, Stop, blank_stats, relative_gap
 from bnc.solver.cbc.server import Server
 from bnc.solver.kernels import Loader
+from bnc.solver.problem.hints import Hints
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.translation import Translation
 from knapsack.kernel import HaltedError, Ints
@@ -48,23 +49,8 @@ class Run:
         self.awaiting_cbc = False
         """The direct method is there to run the model asked for, so no other bound may end it."""
         self.tallies: dict[str, Tally] = {}
-        self.stats = Stats(
-            method=None,
-            formulation=None,
-            levels=None,
-            callback=None,
-            cores={},
-            nodes=0,
-            columns=None,
-            rows=None,
-            lp_bound=None,
-            root_bound=None,
-            cuts={},
-            phases={"alpha": self.seconds},
-            compile_seconds=0.0,
-            history=[],
-            finished_by=None,
-        )
+        self.stats, self.hints = blank_stats(), Hints()
+        self.stats["phases"]["alpha"] = self.seconds
         self._phases, self._phase_since, self._reported = ["other"], self.loader.clock(), -inf
         self._latest_phase, self._stopped_at = "alpha", inf
 

@@ -13,6 +13,7 @@ from math import inf, prod
 import numpy as np
 
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
+from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
 from bnc.solver.sites.ascent import Duals, Quotas, ascend, first_duals
 from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
@@ -51,13 +52,21 @@ class Branching:
             sites[
                 (sites == FREE) & (classic.fixed_cost == 0) & (classic.min_load == 0) & ~problem.grouped
             ] = OPEN
-        duals = first_duals(classic, sites, run.should_stop)._replace(toll=np.zeros(len(quotas.quota)))
+        memory, usual = run.hints.memory, float(classic.rate.mean()) or 1.0
+        warm = memory.pay is not None and len(memory.pay) == len(classic.demand)
+        pay = (
+            memory.pay * usual
+            if memory.pay is not None and warm
+            else first_duals(classic, sites, run.should_stop).pay
+        )
+        duals = Duals(pay, np.zeros(len(quotas.quota)))
         possible = Node(0.0, sites, quotas, duals).settled(problem.max_sites)
-        reach = 5 * _REACH * float(duals.pay @ classic.demand)
-        duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop)[1]
+        reach = 5 * _REACH * float(np.abs(duals.pay) @ classic.demand) / (5 if warm else 1)
+        duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop, warm)[1]
         if run.problem.network.single_source:
             duals = self._try_whole_demands(sites, quotas, duals, reach / 5)
         self.root_proof = relaxation.prove(sites, quotas, duals)
+        memory.pay = duals.pay / usual if self.root_proof.bound <= run.cutoff else memory.pay
         self.root = Node(self.root_proof.bound if possible else inf, sites, quotas, duals)
         self._gain, self._seen = np.zeros((2, 2, MOST_GROUPS_A_SITE * len(sites)))
 
@@ -71,6 +80,10 @@ class Branching:
         proof = relaxation.prove(node.sites, node.quotas, duals)
         if not relaxation.router.is_relaxation:
             self._loss = max(0.0, _LOSS_MARGIN * (value - proof.bound))
+        if (known := self._run.hints.if_decided) is not None:
+            np.maximum(
+                proof.if_decided, known * self._run.problem.scale * (1 - TOLERANCE / 10), out=proof.if_decided
+            )
         if (bound := max(node.bound, proof.bound)) > cutoff:
             return [], None
         sites = node.sites.copy()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.cores.floors import Floors
+from bnc.solver.problem.hints import Memory
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, rents, sorted_within, starts
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router
@@ -26,9 +27,13 @@ class Proof(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, problem: Problem, router: Router, poll: Poll) -> None:
+    def __init__(self, problem: Problem, router: Router, poll: Poll, memory: Memory | None = None) -> None:
         network = self._network = problem.network
-        self.router, self.floors, self._poll = router, Floors(network, router.rate, poll), poll
+        self.router, self.floors, self._poll = (
+            router,
+            Floors(network, router.rate, poll, memory or Memory()),
+            poll,
+        )
         parcels = router.parcels
         link_start = starts(np.bincount(parcels.customer))
         order = sorted_within(link_start, (parcels.rate,), poll)

@@ -39,7 +39,7 @@ class Tree:
             self._rough = self._rough_plan()
             self.router = Router(run.problem.network, run.overdue)
         with run.phase("sites"):
-            self.relaxation = Relaxation(run.problem, self.router, run.overdue)
+            self.relaxation = Relaxation(run.problem, self.router, run.overdue, run.hints.memory)
             self.branching = Branching(run, self.relaxation)
             self.root = self.branching.root
         self.leaves = Leaves(run, self.router, self.relaxation.floors)

@@ -1,0 +1,1 @@
+"""What-if studies: many related solves that learn from one another."""
