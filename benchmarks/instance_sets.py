@@ -30,9 +30,11 @@ FIELD = {
     ],
     "field-small": [f"{trade}-8x40" for trade in _TRADES],
     "field-large": [*(f"{trade}-30x250" for trade in _TRADES), "pallets-80x1000", "kilos-80x1000"],
+    "standing": ["standing-8x40", "standing-15x100", "standing-30x250"],
 }
 GENERATED = MODULAR | FIELD
-PUBLIC = ("holmberg", "klose", "yang", "capa", "pmed")
+_WITH_OPTIONS = ("pmed", "diaz", "gadegaard", "klose_large", "avella")
+PUBLIC = ("holmberg", "klose", "yang", "capa", *_WITH_OPTIONS, "fixed-15x15", "fixed-30x30", "rules")
 
 
 class Case(NamedTuple):
@@ -61,7 +63,21 @@ def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
         yield from (
             Case(each, bnc.read(folder / f"{each}.json"), known.get(each)) for each in GENERATED[name]
         )
-    elif name == "pmed":
+    elif name.startswith("fixed-"):
+        known = {
+            row["instance"]: float(row["best_plan"]) for row in _rows(folder / "fixed_charge/reference.csv")
+        }
+        for path in sorted(folder.glob(f"fixed_charge/{name.removeprefix('fixed-')}*.json")):
+            yield Case(path.stem, bnc.read(path), known.get(path.stem))
+    elif name == "rules":
+        for row in _rows(folder / "rules/reference.csv"):
+            yield Case(
+                row["instance"],
+                bnc.read(folder / name / f"{row['instance']}.json"),
+                float(row["optimum"]),
+                True,
+            )
+    elif name in _WITH_OPTIONS:
         for row in _rows(folder / name / "optima.csv"):
             instance = bnc.read(folder / name / row["file"], **_reading(row["options"]))
             yield Case(f"{name}/{row['file']}", instance, float(row["best_known"]), row["proved"] == "yes")

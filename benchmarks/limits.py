@@ -1,8 +1,10 @@
-"""Stopping early and scaling up: plans after two seconds, time limits, a sparse network, and two workers."""
+"""Stopping early and scaling up: plans after two seconds, time limits, a sparse network, workers, studies."""
 
 import tempfile
 import time
-from collections.abc import Iterator
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,15 @@ _WAYS: dict[str, dict[str, Any]] = {
     "paper's cuts, unreduced": {"cuts": "paper", "reduce": False},
 }
 _LARGEST = ("tight-70x20000-L2", "large-250x8000-L2", "kilos-10x200000")
-_FOR_WORKERS = [("split-30x40-L2", 3), ("split-40x60-L2", 1), ("large-60x600-L2", 0), ("tight-20x100-L2", 27)]
-"""Shapes and seeds with a search long enough to share."""
+_FOR_WORKERS = (
+    "gadegaard/60-300-2-1.dat",
+    "gadegaard/60-300-2-2.dat",
+    "diaz/p33.txt",
+    "avella/i500_1.txt",
+    "klose_large/T500x200_10_1.cfl",
+)
+_GENERATED_FOR_WORKERS = [("split-30x40-L2", 3), ("tight-20x100-L2", 24), ("towns-100x100", 2)]
+"""With a search long enough to share."""
 
 
 def early_plans(chosen: list[Case]) -> str:
@@ -65,17 +74,40 @@ def read_and_solve(path: Path, time_limit: float) -> list[str]:
 
 def sparse_runs(instance: bnc.Instance) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
-        for name, limit in (("csv", 50), ("sparse.json", 10), ("sparse.xlsx", 2)):
+        for name, limit in (("csv", 20), ("sparse.json", 5), ("sparse.xlsx", 2)):
             bnc.write(instance, path := Path(folder) / name)
             cells, peak = common.apart(limit + 120, read_and_solve, path, limit)
             yield [name.removeprefix("sparse.").upper(), *cells, f"{peak:.0f}"]
 
 
-def workers() -> Iterator[list[str]]:
-    for name, seed in _FOR_WORKERS:
-        one, two = (bnc.solve(generated(name, seed), workers=count, time_limit=60) for count in (1, 2))
+def workers(folder: Path | None) -> Iterator[list[str]]:
+    chosen = [Case(f"{name}, seed {seed}", generated(name, seed)) for name, seed in _GENERATED_FOR_WORKERS]
+    for name in dict.fromkeys(each.partition("/")[0] for each in _FOR_WORKERS if folder):
+        chosen += [case for case in cases(name, folder) if case.name in _FOR_WORKERS]
+    for case in chosen:
+        one, two = (bnc.solve(case.instance, workers=count, time_limit=60) for count in (1, 2))
         times = [f"{result.seconds:.1f}" if result.stop == "proved" else "unproved" for result in (one, two)]
-        yield [one.instance.name, *times, f"{one.seconds / two.seconds:.2f}"]
+        yield [case.name, *times, f"{one.seconds / two.seconds:.2f}"]
+
+
+def studies(instance: bnc.Instance) -> Iterator[list[str]]:
+    """The best of three runs each."""
+    ways: dict[str, Callable[[], Any]] = {
+        "explain": lambda: bnc.explain(instance),
+        "sweep, 4 to 10 sites": lambda: bnc.sweep(instance, range(4, 11)),
+        **{
+            f"sweep, {name} × 0.8 to 1.2": partial(bnc.sweep, instance, scale={name: [0.8, 0.9, 1, 1.1, 1.2]})
+            for name in ("demand", "capacity", "fixed_cost")
+        },
+    }
+    for name, study in ways.items():
+        found = study()
+        apart = [result.instance for result in found.results] + [instance] * (name == "explain")
+        times = [
+            min(timeit.repeat(way, number=1, repeat=3))
+            for way in (study, partial(lambda apart: [bnc.solve(each) for each in apart], apart))
+        ]
+        yield [name, *(f"{each:.2f}" for each in times)]
 
 
 def main() -> None:
@@ -83,7 +115,10 @@ def main() -> None:
     sets = {
         name: list(cases(name, args.instances, args.seed)) for name in ("standard", "hard", "bulk", "large")
     }
-    sparse = sparse_network(args.seed)
+    sparse, field = (
+        sparse_network(args.seed),
+        {case.name: case.instance for case in cases("field", args.instances, args.seed)},
+    )
     biggest = [sets["standard"][11], sets["bulk"][-1], *sets["large"], Case("sparse-200x10000", sparse)]
     biggest += [Case(name, generated(name, args.seed)) for name in _LARGEST]
     common.publish(
@@ -91,7 +126,8 @@ def main() -> None:
         early_plans(sets["standard"] + sets["hard"]),
         common.table(["Worst overrun of 0.2, 1 and 4 s", *_WAYS], overruns(biggest)),
         common.table(["Sparse 200 × 10,000", "Seconds to read", "Gap", "Peak MB"], sparse_runs(sparse)),
-        common.table(["Instance", "One worker", "Two workers", "Speed-up"], workers()),
+        common.table(["Instance", "One worker", "Two workers", "Speed-up"], workers(args.instances)),
+        common.table(["On pallets-15x100", "Seconds", "From scratch"], studies(field["pallets-15x100"])),
     )
 
 

@@ -29,7 +29,7 @@ _SOLVERS = {
     "bulk": ("bnc", *PEERS),
     "field": ("bnc", "HiGHS", "SCIP"),
     "field-small": ("bnc 21,22,25", "HiGHS"),
-    **dict.fromkeys(("large", "field-large", *PUBLIC), ("bnc", "HiGHS")),
+    **dict.fromkeys(("large", "field-large", "standing", *PUBLIC), ("bnc", "HiGHS")),
 }
 _TOLERANCE = 1e-6
 _SETUP_SECONDS = 60

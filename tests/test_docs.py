@@ -1,7 +1,6 @@
 """The examples in the manual run, and print what it says they print."""
 
 import re
-import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -39,11 +38,6 @@ def test_a_pages_examples(page, cli, tmp_path, monkeypatch):
             assert ran.exit_code == (2 if "Error:" in shown else "infeasible" in shown), ran.output
             for line in set(shown.splitlines()) - {"..."}:
                 assert squeezed(line) in squeezed(ran.output)
-
-
-def test_the_what_if_script(capsys):
-    runpy.run_path(ROOT / "examples/what_if.py")
-    assert "4 depots: 35,713 (+3.0%)" in capsys.readouterr().out
 
 
 def test_the_separator_in_the_manual_is_the_example():

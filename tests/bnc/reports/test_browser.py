@@ -1,5 +1,6 @@
 """The HTML report, in real Chromium."""
 
+import json
 import os
 import shutil
 
@@ -28,8 +29,8 @@ def show(browser, tmp_path):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
 
-    def show(result):
-        result.save(tmp_path / "report.html")
+    def show(result, **options):
+        result.save(tmp_path / "report.html", **options)
         page.goto((tmp_path / "report.html").as_uri())
         return page
 
@@ -87,3 +88,35 @@ def test_a_large_plan_with_and_without_coordinates(show, located):
 
 def test_an_infeasible_instance_shows_its_reason(show, tiny):
     assert "total demand is 19" in show(bnc.solve(tiny.replace(capacity=1))).inner_text("header")
+
+
+def test_the_scale_bar_is_true_and_the_background_lies_under_the_plan(show, tiny, tmp_path):
+    square = [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]
+    (tmp_path / "land.json").write_text(json.dumps({"type": "Polygon", "coordinates": [square]}))
+    instance = tiny.replace(geographic=True, site_xy=[[0, 0], [0.5, 0.5]], customer_xy=[[0.5, 0.5], [1, 1]])
+    page = show(bnc.solve(instance), background=tmp_path / "land.json")
+    for _ in range(2):
+        land, bar = (page.locator(name).bounding_box() for name in (".area", "#scale"))
+        degree = page.evaluate("document.querySelector('.area').getBoundingClientRect().height")
+        assert float(page.inner_text("#scale").removesuffix(" km")) / bar["width"] == pytest.approx(
+            111.2 / degree, rel=0.02
+        )
+        page.click("#zoom-in")
+    page.click("#zoom-reset")
+    assert land["width"] == pytest.approx(land["height"], rel=0.02)
+    # The closed site stands in this customer's town.
+    assert "Customer c1" in point_at(page, page.locator(".site.closed rect"))
+    assert not page.locator("#cuts").count()
+    assert "cores" not in page.inner_text("body")
+
+
+def test_a_sweep_marks_the_sites_that_are_always_open(show, tiny):
+    page = show(bnc.sweep(tiny, [0, 1, 2]))
+    assert page.locator("#grid tr.safe td:first-child").all_inner_texts() == ["s1"]
+    one, two = (each.bounding_box()["width"] for each in page.locator(".stack .sites").all())
+    assert two / one == pytest.approx(1400 / 900, rel=0.02)
+    assert "infeasible" in page.inner_text("#chart")
+
+
+def test_an_explanation_reads_as_sentences(show, tiny):
+    assert "Opening s2 costs 25.7 % more." in show(bnc.explain(tiny)).inner_text("#closed")
