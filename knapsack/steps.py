@@ -30,7 +30,7 @@ def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: P
     They are all exact if it has at most `most` steps. Else it gets about three times that many.
     """
     parts: list[list[Any]] = []
-    done = 0
+    done, most = 0, max(most, 2)
     room = min(_BATCH, int(np.minimum(high - low + 1, 3 * most).sum())) + 3 * most + 2
     while not parts or done < len(low):
         out = Steps._make(np.empty(room, kind) for kind in (np.int64,) * 3 + (float, float, bool))

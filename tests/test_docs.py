@@ -49,7 +49,7 @@ def test_the_separator_in_the_manual_is_the_example():
 def test_the_reference_names_every_export_and_command():
     text = PAGES["reference.md"].read_text(encoding="utf-8")
     assert [name for name in bnc.__all__ if not re.search(rf"`{name}[`(]", text)] == []
-    assert [name for name in main.commands if f"`bnc {name} " not in text] == []
+    assert [name for name in main.commands if not re.search(f"`bnc {name}[ `]", text)] == []
 
 
 @pytest.mark.parametrize("page", PAGES)

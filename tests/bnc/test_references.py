@@ -32,8 +32,8 @@ def test_lp_bounds(shared):
 )
 def test_small_instances_with_each_family_alone(shared, optima, name, formulation, callback):
     instance = modular(shared, name)
-    for family in FAMILIES:
-        if formulation == "dm+" or family not in ("floor", "ceil", "use-link"):
+    for family, kind in FAMILIES.items():
+        if formulation in kind.formulations and not kind.needs_single_source:
             result = bnc.solve(
                 instance, family, formulation=formulation, callback=callback, reduce=name != SMALL[0]
             )

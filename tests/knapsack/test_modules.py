@@ -48,7 +48,7 @@ def test_a_huge_quantity_needs_no_table():
 def test_steps_cover_a_range_and_never_lie_above_alpha(kinds, top, low, width, most):
     own = steps(priced(*kinds, top), np.array([0]), np.array([low]), np.array([low + width]), most, never)
     assert [*own.low, low + width + 1] == [low, *own.high + 1]
-    assert len(own.low) <= 3 * most + 1
+    assert len(own.low) <= 3 * max(most, 2) + 1
     assert own.exact.all() or most < 40
     for first, last, base, slope, exact in zip(*own[1:], strict=True):
         for q in range(first, last + 1):

@@ -18,6 +18,7 @@ from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet
 from bnc.solver.cores.part import ROUNDING
+from bnc.solver.cores.pricing import blurs
 from bnc.solver.cores.residues import has_many_modules
 from bnc.solver.cores.splitting import split
 from bnc.solver.cores.turns import Turns, Way
@@ -25,7 +26,7 @@ from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN, rents
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
-from knapsack.kernel import Ints
+from knapsack.kernel import Floats, Ints
 
 _WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByBranching, ByPatterns, ByCbc)}
 
@@ -66,15 +67,24 @@ class Leaves:
             self._count("flow")
             run.offer(routing.flow)
             return Leaf(site_set, routing.site_price, routing.cost, inf)
-        bound = routing.cost
-        if not self._router.is_relaxation:
-            bound = self._floors.least(site_set.sites, routing.site_price, np.zeros(len(network.site))).sum()
-            rent = rents(routing.site_price, network.capacity, network.min_load)
-            bound += float((network.fixed_cost - rent - ROUNDING * np.abs(rent)) @ is_open)
-        leaf = Leaf(site_set, routing.site_price, bound, bound)
+        price, bound = routing.site_price, self._bound(site_set.sites, routing.site_price, routing)
+        if blurs(network, price, bound):
+            price = np.zeros(len(price))
+            bound = self._bound(site_set.sites, price, routing)
+        leaf = Leaf(site_set, price, bound, bound)
         if run.flow is None:
             self.repair(leaf, routing)
         return leaf
+
+    def _bound(self, sites: Ints, price: Floats, routing: Routing) -> float:
+        if self._router.is_relaxation:
+            return routing.cost
+        network = self._run.problem.network
+        paid, rent = (
+            self._floors.least(sites, price, np.zeros(len(network.site))),
+            rents(price, network.capacity, network.min_load),
+        )
+        return float(paid.sum() + (network.fixed_cost - rent - ROUNDING * np.abs(rent)) @ (sites == OPEN))
 
     def repair(self, leaf: Leaf, routing: Routing) -> None:
         """A quick plan, by local search from the classic problem's flows."""

@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 
 from bnc.solver.cores.choices import IDLE, Choices, Decided
+from bnc.solver.cores.part import ROUNDING
 from bnc.solver.problem.network import (
     CLOSED,
     FREE,
@@ -21,6 +22,7 @@ from bnc.solver.problem.network import (
     starts,
     totals,
 )
+from bnc.solver.problem.problem import TOLERANCE
 from knapsack.customer import Levels, level_excess
 from knapsack.kernel import Floats, Ints
 from knapsack.trellis import Rows
@@ -38,6 +40,14 @@ def pricing_effort(network: Network, ranges: Ranges) -> float:
     entries = 0 if network.single_source else levels @ demand[network.customer[link]]
     effort = 2e5 + _NANOSECONDS_A_LEVEL * levels.sum() + _NANOSECONDS_AN_ENTRY * entries
     return float(effort) if levels.sum() <= _MOST_LEVELS else inf
+
+
+def blurs(network: Network, price: Floats, cost: float) -> bool:
+    """Whether sums at these prices are too coarse to tell plans of this cost apart.
+
+    A prohibitive cost can make a price far larger than any plan's cost, and it cancels only at the end.
+    """
+    return bool(ROUNDING * (np.abs(price) @ network.capacity) > TOLERANCE * max(cost, 0))
 
 
 class Priced:
@@ -70,6 +80,7 @@ class Priced:
         self.bound = self.paid + float(
             best.sum() + value[sites == OPEN].sum() + np.minimum(value[sites == FREE], 0).sum()
         )
+        self.bound -= ROUNDING * float(np.abs(site_price) @ network.capacity + link_price.sum())
         self._most_idle = np.minimum(network.capacity - network.min_load * (sites == OPEN), self.capacity)
         if min(self.demand.min(), self._most_idle.min()) < 0:
             self.bound = inf

@@ -10,7 +10,7 @@ from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.leaf import Leaf, Relaxed
 from bnc.solver.cores.mixing import TooManyRowsError, best_prices
 from bnc.solver.cores.part import Part, Pricing, all_flows
-from bnc.solver.cores.pricing import Priced, pricing_effort
+from bnc.solver.cores.pricing import Priced, blurs, pricing_effort
 from bnc.solver.problem.network import Ranges
 from bnc.solver.problem.run import Run
 
@@ -72,9 +72,11 @@ class Workshop:
             ) <= _CHEAP_PRICING or network.single_source:
                 self._last = leaf, Priced(network, leaf.sites, ranges, leaf.site_price)
                 run.should_stop(effort)
-        if whole := self._last[1]:
+        if (whole := self._last[1]) and not blurs(network, whole.site_price, target):
             return whole
         part, pricing = self.fine(leaf, target)
+        if blurs(network, pricing.price, target):
+            raise CoreTooLargeError(inf)
         effort = pricing_effort(network, ranges := part.narrowed(pricing, target))
         if effort > min(allowed, _DEAREST_PRICING):
             raise CoreTooLargeError(10 * effort if effort <= _DEAREST_PRICING else inf)

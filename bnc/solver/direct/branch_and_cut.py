@@ -74,7 +74,8 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
         return -inf
     # CBC's cutoff is strict, and its LPs are less exact than our bounds.
     cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
-    lazy = whole and run.options.callback == "lazy"
+    # With a lazy callback, CBC loops on a program without costs.
+    lazy = whole and run.options.callback == "lazy" and bool(program.cost.any())
 
     tamed = Tamed(program, cutoff)
     program = tamed.program

@@ -14,6 +14,8 @@ from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, kernel
 
 _WORK_A_CALL = 20_000_000
 _SOLVED, _PAUSED, _STUCK = 0, 1, 2
+_WIDEST_PRICES = 1e3
+"""Times the mean rate paid. A higher price, left by a prohibitive cost, would round the rates' last digits away."""
 _NEAR_LINKS, _ATTEMPTS = 4, 6
 """For a mean customer; and how often more are added before all are."""
 
@@ -86,18 +88,21 @@ def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
         np.full(len(price), np.inf),
     )
     np.minimum.at(excess, t.site, extra(price))
-    price = np.maximum(price - excess, 0)
+    price, highest = np.maximum(price - excess, 0), 0.0
     for _ in range(_ATTEMPTS):
         near |= (own := extra(price)) <= np.partition(own, count := min(count, len(own) - 1))[count]
         links = np.flatnonzero(near)
         poll(100_000 + 25 * len(near))
         flow, found, stranded = _from_prices(t.over(links), price, poll)
+        highest = max(highest, price.max(), found.max())
         if flow is None:
             if near.all():
                 break
             count *= 2
             continue
         price, flow = found, totals(links, flow, len(near))
+        if highest * t.demand.sum() > _WIDEST_PRICES * (t.rate @ flow):
+            break
         rate = t.rate + price[t.site]
         better = ~near & (
             rate < np.maximum.reduceat(np.where(flow > 0, rate, -np.inf), start[:-1])[t.customer]

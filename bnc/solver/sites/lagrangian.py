@@ -211,7 +211,7 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
     """Value every site that is not closed. Returns what the customers pay, less its rounding error."""
     paid, beyond = 0.0, reach(c)
     for j in range(len(pay)):
-        paid, k = paid + pay[j] * c.demand[j], m.unlisted[j]
+        paid, k = paid + (pay[j] - ROUNDING * abs(pay[j])) * c.demand[j], m.unlisted[j]
         while k < c.link_start[j + 1] and c.rate[k] < pay[j] + beyond:
             i, e = c.site[k], m.end[c.site[k]]
             m.buyer[e], m.rate[e], m.amount[e] = j, c.rate[k], c.demand[j]
@@ -231,7 +231,7 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
                     earned, _whole_earnings(*offers, c.capacity[i], m.basket, m.basket.unsold[first:last])
                 )
         m.value[i] = c.fixed_cost[i] - earned
-    return paid - ROUNDING * abs(paid)
+    return paid
 
 
 @inner

@@ -216,6 +216,16 @@ def test_a_transportation_problem_has_one_optimum_from_any_prices(seed):
         assert price @ (capacity - np.bincount(site, flow, 9)) == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_prices_left_by_prohibitive_costs_do_not_round_rates_away(seed):
+    random = np.random.default_rng(seed)
+    customer, site = np.array(np.nonzero(np.ones((12, 6))))
+    demand, rate = random.integers(1, 9, 12), random.integers(0, 2, 72) + 1e-5 * random.integers(0, 9, 72)
+    t = Transport(np.full(6, demand.sum() // 6 + 1), demand, site, customer, demand[customer], rate)
+    flow = cheapest_flows_near(t, 1e12 * (random.random(6) < 0.8), never).flow
+    assert rate @ flow == pytest.approx(rate @ cheapest_flows(t, never).flow, rel=1e-10)
+
+
 @settings(max_examples=200)
 @given(instances, seeds, st.booleans())
 def test_residues_bound_every_plan_and_keep_those_within_the_target(instance, seed, own_prices):

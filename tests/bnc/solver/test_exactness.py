@@ -259,3 +259,17 @@ def test_free_links_under_single_sourcing(seed):
     oracle.assert_solved(
         bnc.solve(bnc.Instance.from_arrays(capacity, 0, demand, unit_cost, single_source=True)), expected
     )
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("price", [1e6, 1e9, 1e12])
+def test_prohibitive_modules_beyond_installed_capacity_blur_no_proof(way, price):
+    unit_cost = [[0, 1.0005, 2.0003], [2.0006, 0.0004, 1.0003]]
+    instance = bnc.Instance.from_arrays(25, [2.0007, 2.0002], [15, 23, 9], unit_cost, [(3, price)])
+    instance = instance.replace(installed=np.array([16, 12, 12, 24, 3, 10]))
+    oracle.assert_solved(bnc.solve(instance, **WAYS[way]), oracle.optimum(instance))
+
+
+def test_a_lazy_callback_ends_where_nothing_costs_anything(without_heuristics):
+    instance = bnc.Instance.from_arrays([7, 6, 5], 0, [6, 7], np.zeros((3, 2)), [(6, 0)], single_source=True)
+    oracle.assert_solved(bnc.solve(instance, time_limit=20, **WAYS["lazy"]), 0)
