@@ -19,6 +19,7 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
+_MOST_REPEATS = 200
 
 
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
@@ -74,19 +75,20 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
         return -inf
     # CBC's cutoff is strict, and its LPs are less exact than our bounds.
     cutoff = target + max(0.005 * run.problem.step, 1e-10 * abs(target))
-    # With a lazy callback, CBC loops on a program without costs.
-    lazy = whole and run.options.callback == "lazy" and bool(program.cost.any())
 
     tamed = Tamed(program, cutoff)
     program = tamed.program
 
-    settings = lazy, cutoff, run.flow is not None, run.options.seed
+    settings = cutoff, run.flow is not None, run.options.seed
     hooks = _Hooks(run, gate, selection, target, whole, tamed)
     while True:
         with run.phase("cbc"):
             run.cbc.load(program)
-            outcome = run.cbc.search(hooks.separate, hooks.watch, run.should_stop, *settings)
+            outcome = run.cbc.search(hooks.separate, hooks.watch, hooks.overdue, hooks.lazy, *settings)
         run.stats["nodes"] += outcome.nodes
+        if hooks.looping and not outcome.finished and not run.should_stop():
+            hooks.lazy = False
+            continue
         if outcome.point is None or not len(covers := overloads(formulation.model, outcome.point)):
             break
         program, run.best_seen = program.with_rows([covers]), run.cost
@@ -120,11 +122,26 @@ class _Hooks:
         self._run, self._gate, self._separators = run, gate, selection.on_the_fly
         self._target, self._whole, self._tamed = target, whole, tamed
         self.bound, self.called, self._at_root = -inf, False, True
+        self.lazy = whole and run.options.callback == "lazy"
+        self._last, self._repeats = b"", 0
+
+    @property
+    def looping(self) -> bool:
+        """With a lazy callback, CBC can offer one whole point for ever, and never take it."""
+        return self.lazy and self._repeats > _MOST_REPEATS
+
+    def overdue(self) -> bool:
+        return self._run.should_stop() or self.looping
 
     def separate(self, point: Floats, depth: int, value: float) -> list[Rows]:
         run, point, self.called = self._run, self._tamed.point(point), True
         with run.phase("separation"):
             self._at_root &= depth == 0
+            if self.lazy and not self.looping:
+                self._repeats, self._last = (
+                    (self._repeats + 1) * (point.tobytes() == self._last),
+                    point.tobytes(),
+                )
             if self._whole and self._at_root:
                 run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
             if run.stop:

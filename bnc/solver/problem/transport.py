@@ -15,7 +15,7 @@ from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, kernel
 _WORK_A_CALL = 20_000_000
 _SOLVED, _PAUSED, _STUCK = 0, 1, 2
 _WIDEST_PRICES = 1e3
-"""Times the mean rate paid. A higher price, left by a prohibitive cost, would round the rates' last digits away."""
+"""Times the mean rate paid. A higher price, left by a prohibitive cost, would round digits of rates away."""
 _NEAR_LINKS, _ATTEMPTS = 4, 6
 """For a mean customer; and how often more are added before all are."""
 
