@@ -58,9 +58,11 @@ class ByBranching:
         if not self._stack:
             targets.reached(self._work)
 
-    def spare(self, shop: Workshop, leaf: Leaf) -> Core | None:
-        """The largest core that waits."""
-        return self._stack.pop(0) if len(self._stack) > 1 and leaf.bound <= self._targets.now else None
+    def spare(self, leaf: Leaf, rival: float) -> Core | None:
+        """The largest core that waits, if `rival` is beyond its target."""
+        return (
+            self._stack.pop(0) if len(self._stack) > 1 and leaf.bound <= self._targets.now < rival else None
+        )
 
     def _begin(self, shop: Workshop, leaf: Leaf) -> None:
         run, targets, step = shop.run, self._targets, shop.run.problem.step

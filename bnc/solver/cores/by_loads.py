@@ -12,7 +12,6 @@ import numpy as np
 
 from bnc.solver.cores.choices import Choices, Decided
 from bnc.solver.cores.core import Core, CoreTooLargeError
-from bnc.solver.cores.forking import sides
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.residues import Residues
 from bnc.solver.cores.workshop import Workshop
@@ -26,7 +25,6 @@ NARROW, _WIDENING, _WIDEST = 400, 5, 8_000_000
 """The load DP's first width, its growth after each overflow, and its last."""
 _LONG_SEARCH = 200_000
 """From this width on, a poor order or too bold a target costs seconds."""
-_WORTH_SHARING = 50_000
 _MOST_ORDERS, _FINALISTS = 64, 8
 _FEW_UNITS, _SMALL_SITES = 40, 5000
 """On a mean link; and under single sourcing, at a mean site."""
@@ -65,16 +63,6 @@ class ByLoads:
             self.exhausted, self.next_effort = error.effort == inf, error.effort
             self._allowed = max(self._allowed, error.effort)
 
-    def spare(self, shop: Workshop, leaf: Leaf) -> Core | None:
-        """One side of a core that is about to have a long search."""
-        core = self._core
-        if not core or core.empty or leaf.bound > self._target or self.width < _WORTH_SHARING:
-            return None
-        if not len(core.choices.link) or not (both := sides(shop.run.problem.network, core)):
-            return None
-        self._core = both.pop()
-        return both[0] if both else None
-
     def _contents(self, shop: Workshop, leaf: Leaf, target: float) -> tuple[Decided, Choices] | None:
         """Of a core that holds the leaf's plans up to `target`. None if there are none."""
         return shop.by_unit(leaf, target, self._allowed).core(target)
@@ -88,9 +76,7 @@ class ByLoads:
 
     def _advance(self, shop: Workshop, leaf: Leaf) -> None:
         run, core = shop.run, self._core
-        if leaf.piece:
-            core = core or leaf.piece.polled_by(run.should_stop)
-        elif core is None or leaf.bound > self._target:
+        if core is None or leaf.bound > self._target:
             target = self._next_target(run, leaf)
             target = min(self._cutoff(run), max(leaf.bound, run.problem.rounded_down(target)))
             if core := (contents := self._contents(shop, leaf, target)) and Core(

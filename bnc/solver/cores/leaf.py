@@ -60,8 +60,6 @@ class Leaf:
     relaxed: Relaxed | None = None
     piece: Core | None = None
     """If there is one, the leaf has only the plans in it, which another leaf has handed over."""
-    way: str = ""
-    """The one that was at work on the piece."""
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""
 

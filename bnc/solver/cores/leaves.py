@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from bnc.solver.cores.by_branching import ByBranching
 from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
-from bnc.solver.cores.core import CoreTooLargeError
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet
 from bnc.solver.cores.part import ROUNDING
@@ -29,6 +26,8 @@ from bnc.solver.problem.run import Run
 from knapsack.kernel import Floats, Ints
 
 _WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByBranching, ByPatterns, ByCbc)}
+_WORTH_A_RACE = 1e8
+"""Nanoseconds spent on a leaf."""
 
 
 class Leaves:
@@ -136,23 +135,42 @@ class Leaves:
     def is_under_way(self, leaf: Leaf) -> bool:
         return leaf in self._under_way
 
-    def spare(self) -> Leaf | None:
-        """A piece of a leaf under way, for a worker with nothing to do. The leaf goes on without it."""
-        for leaf, turns in self._under_way.items():
-            for way in sorted(turns.ways, key=lambda way: way is not turns.way):
-                if leaf.bound <= self._run.cutoff and type(way) in (ByLoads, ByBranching):
-                    with suppress(CoreTooLargeError):
-                        if core := cast(ByLoads | ByBranching, way).spare(self.shop, leaf):
-                            bound, piece = max(leaf.bound, core.bound), core.polled_by()
-                            return Leaf(
-                                SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=piece, way=way.name
-                            )
+    def spare(self, leaf: Leaf, rival: float) -> Leaf | None:
+        """A piece of a leaf under way, for a worker whose bound is `rival`. The leaf goes on without it."""
+        for way in self._under_way[leaf].ways:
+            if isinstance(way, ByBranching) and (core := way.spare(leaf, rival)):
+                bound = max(leaf.bound, core.bound)
+                return Leaf(SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=core.polled_by())
         return None
+
+    def can_race(self, leaf: Leaf) -> bool:
+        """Whether it is a hard and whole site set, on which the load DP takes turns with another way."""
+        turns = self._under_way.get(leaf)
+        if not turns or leaf.ranges or turns.spent < _WORTH_A_RACE:
+            return False
+        return bool(self._load_dp(leaf)) and sum(not way.exhausted for way in turns.ways) > 1
+
+    def leave_out_load_dp(self, leaf: Leaf) -> None:
+        if way := self._load_dp(leaf):
+            self._turns(leaf).remove(way)
+
+    def advance_load_dp(self, leaf: Leaf) -> bool:
+        """Give it one turn, if it has anything left to do."""
+        if leaf.bound > self._run.cutoff or not (way := self._load_dp(leaf)):
+            return False
+        way.advance(self.shop, leaf)
+        leaf.bound = self._run.problem.rounded_up(leaf.bound)
+        return True
+
+    def _load_dp(self, leaf: Leaf) -> Way | None:
+        return next(
+            (way for way in self._turns(leaf).ways if type(way) is ByLoads and not way.exhausted), None
+        )
 
     def _ways(self, leaf: Leaf) -> list[Way]:
         core = self._run.options.core
         if leaf.piece:
-            return [_WAYS[leaf.way]()]
+            return [ByBranching()]
         if core != "auto":
             return [ByPatterns() if leaf.ranges else _WAYS[core]()]
         return [way() for way in sorted(self._order, key=lambda way: way is not self._favourite)]

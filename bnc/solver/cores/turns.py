@@ -59,6 +59,14 @@ class Turns:
         self._accounts.append(_Account(way))
         self._next_stint()
 
+    def remove(self, way: Way) -> None:
+        self._accounts = [account for account in self._accounts if account.way is not way]
+        self._next_stint()
+
+    @property
+    def spent(self) -> float:
+        return sum(account.spent for account in self._accounts)
+
     @property
     def way(self) -> Way:
         """Whose turn it is. It is exhausted only if all are."""
@@ -75,7 +83,7 @@ class Turns:
             self._next_stint()
 
     def _next_stint(self) -> None:
-        spent = sum(account.spent for account in self._accounts)
+        spent = self.spent
         able = [account for account in self._accounts if not account.way.exhausted] or self._accounts
         leader = max(able, key=_pace)
         behind = min(able, key=lambda account: account.spent + account.way.next_effort)

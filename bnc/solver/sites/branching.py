@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from math import inf, prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from bnc.solver.sites.ascent import Duals, Quotas, ascend, first_duals
 from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Proof, Relaxation
-from knapsack.kernel import Floats, Ints
+from knapsack.kernel import Floats, FloatTable, Ints
 
 _FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, 200, 30
 """Of the ascent."""
@@ -37,12 +38,36 @@ _LOSS_MARGIN = 1.3
 _NANOSECONDS_A_NODE = 400_000
 
 
+Lessons = FloatTable
+"""By side and group: what its branchings have gained, and how many there were."""
+
+
+class Start(NamedTuple):
+    """What another process needs to branch alike."""
+
+    root: Node
+    proof: Proof
+    whole: bool
+
+
 class Branching:
-    def __init__(self, run: Run, relaxation: Relaxation) -> None:
-        """Sites of no use are closed, and those that cost nothing are opened if that is harmless."""
-        self._run, self._relaxation, classic = run, relaxation, relaxation.classic
+    def __init__(self, run: Run, relaxation: Relaxation, start: Start | None = None) -> None:
+        self._run, self._relaxation = run, relaxation
         self._loss = 0.0
         """What a proof is expected to fall short of its Lagrangian value."""
+        self.start = start or self._start()
+        self.root, self.root_proof, whole = self.start
+        relaxation.classic = relaxation.classic._replace(whole=whole)
+        self.lessons = np.zeros((2, 2, MOST_GROUPS_A_SITE * len(self.root.sites)))
+        self._gain, self._seen = self.lessons
+
+    def learn(self, lessons: Lessons) -> None:
+        """Take over what another process has seen more of."""
+        np.copyto(self.lessons, lessons, where=lessons[1] > self._seen)
+
+    def _start(self) -> Start:
+        """Sites of no use are closed, and those that cost nothing are opened if that is harmless."""
+        run, relaxation, classic = self._run, self._relaxation, self._relaxation.classic
         problem, network, quotas = run.problem, run.problem.network, Quotas.of_rules(run.problem)
         most = np.minimum(totals(network.site, network.limit, len(problem.sites)), network.capacity)
         sites = np.where(
@@ -65,10 +90,10 @@ class Branching:
         duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop, warm)[1]
         if run.problem.network.single_source:
             duals = self._try_whole_demands(sites, quotas, duals, reach / 5)
-        self.root_proof = relaxation.prove(sites, quotas, duals)
-        memory.pay = duals.pay / usual if self.root_proof.bound <= run.cutoff else memory.pay
-        self.root = Node(self.root_proof.bound if possible else inf, sites, quotas, duals)
-        self._gain, self._seen = np.zeros((2, 2, MOST_GROUPS_A_SITE * len(sites)))
+        proof = relaxation.prove(sites, quotas, duals)
+        memory.pay = duals.pay / usual if proof.bound <= run.cutoff else memory.pay
+        root = Node(proof.bound if possible else inf, sites, quotas, duals)
+        return Start(root, proof, relaxation.classic.whole)
 
     def children(self, node: Node, cutoff: float) -> tuple[list[Node], Proof | None]:
         """Nodes that hold all of this one's plans up to `cutoff`, and its proof if there may be any."""

@@ -40,12 +40,14 @@ class Neighbourhoods:
         run, proved = self._run, self._run.effort - self._spent
         while run.flow is not None and proved >= self._due and not run.stop:
             before = run.effort
-            self._take_turn(run.flow, self._tree.root.sites, self._tree.site_price)
+            self.take_turn()
             self._spent += run.effort - before
             self._due += (run.effort - before) / self._share
 
-    def _take_turn(self, flow: Ints, sites: Ints, site_price: Floats) -> None:
-        run = self._run
+    def take_turn(self) -> None:
+        run, sites, site_price = self._run, self._tree.root.sites, self._tree.site_price
+        if (flow := run.flow) is None:
+            return
         is_open = np.isin(np.arange(len(sites)), run.problem.open_sites(flow))
         moving = bool((sites[~is_open] == FREE).any() and self._random.integers(2))
         some = self._nearby(flow, is_open, (sites == FREE) & moving, site_price, self._size[moving])

@@ -1,12 +1,13 @@
 """The site-first method, on one process or several."""
 
 from contextlib import ExitStack
+from math import inf
 
 from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.tree import Tree
 from bnc.solver.sites.workers import Workers
 
-_ALONE_SECONDS = 0.2
+_ALONE_SECONDS = 0.1
 """Most solves are over by then, and would only lose by starting workers."""
 
 
@@ -16,13 +17,12 @@ def site_first(tree: Tree) -> None:
     tree.push(tree.root)
     with ExitStack() as stack:
         while True:
-            run.raise_bound(tree.bound)
+            run.raise_bound(min(tree.bound, workers.bound if workers else inf))
             if run.should_stop():
                 return
             if run.options.workers > 1 and run.seconds > _ALONE_SECONDS:
                 workers = workers or Workers(tree, stack)
-                if workers.ready():
-                    workers.search()
-                    return
-            tree.step()
-            polish.catch_up()
+                workers.trade()
+            if tree.bound <= run.cutoff:
+                tree.step()
+                polish.catch_up()

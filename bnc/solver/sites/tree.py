@@ -14,7 +14,7 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN, full_rates
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
-from bnc.solver.sites.branching import Branching
+from bnc.solver.sites.branching import Branching, Start
 from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.relaxation import Relaxation
@@ -33,14 +33,15 @@ _POLISHING_NODES = 20
 
 
 class Tree:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, start: Start | None = None) -> None:
+        """With another tree's `start`, it helps that one, and has no first rounds of heuristics."""
         self.run = run
         with run.phase("heuristics"):
-            self._rough = self._rough_plan()
+            self._rough = None if start else self._rough_plan()
             self.router = Router(run.problem.network, run.overdue)
         with run.phase("sites"):
             self.relaxation = Relaxation(run.problem, self.router, run.overdue, run.hints.memory)
-            self.branching = Branching(run, self.relaxation)
+            self.branching = Branching(run, self.relaxation, start)
             self.root = self.branching.root
         self.leaves = Leaves(run, self.router, self.relaxation.floors)
         self.best_leaf: Leaf | None = None
@@ -52,6 +53,11 @@ class Tree:
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
         self._spent = self._succeeded_at = 0.0
         self._unfinished: tuple[Flags, Routing] | None = None
+        if start and run.flow is not None:
+            self._spent, self._credit = _HEAD_START, 0.0
+            is_open = np.isin(np.arange(len(self.root.sites)), run.problem.open_sites(run.flow))
+            if routing := self.router.route(is_open):
+                self._best_routing = routing.cost
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -59,6 +65,11 @@ class Tree:
     @property
     def bound(self) -> float:
         return self._queue[0][0] if self._queue else inf
+
+    @property
+    def next_leaf(self) -> Leaf | None:
+        """That of the node with the least bound, if it has one and is worth working on."""
+        return self._queue[0][2].leaf if self.bound <= self.run.cutoff else None
 
     @property
     def site_price(self) -> Floats:
@@ -74,9 +85,6 @@ class Tree:
 
     def pop(self) -> Node:
         return heapq.heappop(self._queue)[2]
-
-    def drain(self) -> list[Node]:
-        return [self.pop() for _ in range(len(self))]
 
     def _rough_plan(self) -> Flags | None:
         """Offer a plan at once where one is evident, and return its sites."""

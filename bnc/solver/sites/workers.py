@@ -1,168 +1,140 @@
-"""Several processes on one tree. Each works on a few of the best nodes, and hands back what is left.
+"""Several processes on one search. This one goes on as it would alone, and trades nodes with its helpers.
 
-A leaf that is under way stays with its worker, since its state is large and dear to make again. When another
-worker has nothing to do, it gets a piece of that leaf's core.
+Every node is in this process's tree, or else under `Workers.bound`. A helper with nothing to do races on a
+hard leaf: it runs the load DP, whose long searches cannot be divided, while the leaf stays here with its
+other ways. Each takes over the other's bounds.
 """
 
 from __future__ import annotations
 
-import pickle
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from math import inf
-from typing import NamedTuple
 
 from bnc.errors import ModelTooLargeError
-from bnc.solver.kernels import Loader
-from bnc.solver.problem.run import Run
-from bnc.solver.sites.neighbourhoods import Neighbourhoods
-from bnc.solver.sites.node import Node
+from bnc.solver.cores.leaf import Leaf
+from bnc.solver.sites import helper
+from bnc.solver.sites.sharing import Order, Race, Report, share, share_core
 from bnc.solver.sites.tree import Tree
-from bnc.support.processes import Child, EndedError, Inbox, Parent, receive, with_code
+from bnc.support.processes import Child, EndedError, Inbox, receive, with_code
 from knapsack import cache
-from knapsack.kernel import KERNELS, Ints
+from knapsack.kernel import KERNELS
 from separators.gate import Tally
 
-_TURN_SECONDS = 0.1
-_NODES_A_TURN = 16
 
+class _Seat:
+    """What is known here of one helper."""
 
-class _Report(NamedTuple):
-    """At the end of a turn; or, with only a better plan, in the middle of one."""
-
-    flow: Ints | None
-    nodes: list[Node] | None = None
-    kept: float = inf
-    """The least bound of the leaves that the worker keeps."""
-    explored: int = 0
-    cores: dict[str, int] | None = None
-    tallies: dict[str, Tally] | None = None
+    def __init__(self, child: Child) -> None:
+        self.child, self.bound = child, inf
+        """The bound is on all that it holds or has been sent."""
+        self.free = False
+        """Whether it is ready, and has answered every order."""
+        self.cost: float | None = None
+        """Of the best plan that it was sent, once it has started."""
+        self.race: Leaf | None = None
+        self.race_bound = -inf
 
 
 class Workers:
-    """They take about a second to start, in which the caller can go on alone. Leaving the block ends them."""
+    """The helpers take about a second to start. Leaving the block ends them."""
 
     def __init__(self, tree: Tree, stack: ExitStack) -> None:
         self._tree, self._inbox, run = tree, Inbox(), tree.run
-        self._bounds: dict[Child, float] = {}
-        """By worker that is ready: on all that it holds."""
-        self._busy: set[Child] = set()
         run.loader.compile_all(direct=run.options.core == "cbc")
+        children = [
+            stack.enter_context(Child(helper.serve, self._inbox)) for _ in range(run.options.workers - 1)
+        ]
+        self._seats = {child: _Seat(child) for child in children}
         options = replace(run.options, progress=None, gap=0.0, time_limit=None, start=None, workers=1)
         own = [cut for cut in options.cuts if not isinstance(cut, str)]
-        work = with_code((run.translation, run.problem, options), own)
-        in_use = [name for name, kernel in KERNELS.items() if kernel.loaded]
-        self._orders = work, cache.temporary_folder(), in_use
-        self._started = [stack.enter_context(Child(_work, self._inbox)) for _ in range(run.options.workers)]
+        self._work = with_code((run.translation, run.problem, options), own)
 
-    def ready(self) -> bool:
-        self._listen(0)
-        return bool(self._bounds)
+    @property
+    def bound(self) -> float:
+        return min(seat.bound for seat in self._seats.values())
 
-    def search(self) -> None:
-        """Go on until the run stops."""
+    def trade(self) -> None:
+        """Hear the helpers and answer them. It waits a moment only if this process has nothing to do."""
         tree, run = self._tree, self._tree.run
-        while not run.should_stop():
-            for worker in [worker for worker in self._bounds if worker not in self._busy]:
-                if (bound := min(tree.bound, self._bounds[worker])) <= run.cutoff:
-                    count = min(len(tree), max(1, min(_NODES_A_TURN, len(tree) // (2 * len(self._started)))))
-                    self._bounds[worker] = bound
-                    self._busy.add(worker)
-                    nodes = [_light(tree.pop()) for _ in range(count)]
-                    worker.send((nodes, run.flow, self._hungry()))
-            with run.phase("workers"):
-                self._listen(0.05)
-            run.raise_bound(min(tree.bound, *self._bounds.values()))
+        with run.phase("workers"):
+            self._listen(0.05 if tree.bound > run.cutoff else 0)
+            while not self._inbox.empty():
+                self._listen(0)
+            for seat in self._seats.values():
+                if seat.race:
+                    self._keep_up(seat, seat.race)
+                elif seat.free:
+                    self._employ(seat)
+                if seat.cost is not None and run.cost < seat.cost:
+                    self._send(seat, None)
 
-    def _hungry(self) -> bool:
-        """Whether some worker holds nothing, and the tree has nothing for it."""
-        cutoff = self._tree.run.cutoff
-        return self._tree.bound > cutoff and max(self._bounds.values()) > cutoff
+    def _employ(self, seat: _Seat) -> None:
+        tree, cutoff = self._tree, self._tree.run.cutoff
+        nodes = share(tree, seat.bound)
+        if not nodes and seat.bound > cutoff and (leaf := tree.next_leaf) and tree.leaves.can_race(leaf):
+            tree.leaves.leave_out_load_dp(leaf)
+            seat.race, seat.race_bound = leaf, -inf
+            self._keep_up(seat, leaf)
+            return
+        nodes = nodes or share_core(tree, seat.bound)
+        seat.bound = min([seat.bound, *(node.bound for node in nodes)])
+        if seat.bound <= cutoff:
+            others = [
+                each.bound
+                for each in self._seats.values()
+                if each.free and each is not seat and not each.race
+            ]
+            seat.free = False
+            self._send(seat, Order(nodes, max([tree.bound, *others]), tree.branching.lessons))
+
+    def _keep_up(self, seat: _Seat, leaf: Leaf) -> None:
+        if (leaf.parts or leaf.bound > self._tree.run.cutoff) and seat.race_bound < inf:
+            seat.race_bound = inf
+            self._send(seat, Race(leaf.sites, leaf.bound, over=True))
+        elif leaf.bound > seat.race_bound:
+            seat.race_bound = leaf.bound
+            self._send(seat, Race(leaf.sites, leaf.bound))
+
+    def _send(self, seat: _Seat, message: Order | Race | None) -> None:
+        run = self._tree.run
+        seat.child.send((run.flow if seat.cost != run.cost else None, message))
+        seat.cost = run.cost
 
     def _listen(self, seconds: float) -> None:
         try:
-            worker, report = receive(self._inbox, seconds)
+            child, mail = receive(self._inbox, seconds)
         except EndedError as error:
             raise ModelTooLargeError(
                 f"a worker died, most likely out of memory ({error}). Try fewer --workers."
             ) from None
-        if isinstance(report, Exception):
-            raise report
-        if worker and report is None:
-            worker.send((*self._orders, self._started.index(worker), self._tree.run.flow))
-        elif worker:
-            self._take(worker, report)
-
-    def _take(self, worker: Child, report: _Report) -> None:
-        run = self._tree.run
-        run.offer(report.flow)
-        if report.nodes is None:
+        if not child:
             return
-        self._bounds[worker] = report.kept
-        self._busy.discard(worker)
+        run, seat, (flow, message) = self._tree.run, self._seats[child], mail
+        run.offer(flow)
+        if isinstance(message, Exception):
+            raise message
+        if isinstance(message, Report):
+            self._take(seat, message)
+        elif isinstance(message, Race) and seat.race and (message.sites == seat.race.sites).all():
+            seat.race.bound = max(seat.race.bound, message.bound)
+            seat.race = None if message.over else seat.race
+        elif message == "started":
+            in_use = [name for name, kernel in list(KERNELS.items()) if kernel.loaded]
+            number, seat.cost = 1 + list(self._seats).index(child), run.cost
+            child.send(
+                (self._work, cache.temporary_folder(), in_use, number, run.flow, self._tree.branching.start)
+            )
+
+    def _take(self, seat: _Seat, report: Report) -> None:
+        run = self._tree.run
+        seat.bound, seat.free = report.kept, True
+        self._tree.branching.learn(report.lessons)
         for node in report.nodes:
             self._tree.push(node)
         run.stats["nodes"] += report.explored
-        for way, count in (report.cores or {}).items():
+        for way, count in report.cores.items():
             run.stats["cores"][way] = run.stats["cores"].get(way, 0) + count
-        for name, tally in (report.tallies or {}).items():
+        for name, tally in report.tallies.items():
             total = vars(run.tallies.setdefault(name, Tally()))
             total.update({key: total[key] + value for key, value in vars(tally).items()})
-
-
-def _light(node: Node) -> Node:
-    """A whole site set's leaf is made again by whoever takes it."""
-    part = node.leaf and (node.leaf.ranges or node.leaf.piece) and replace(node.leaf, relaxed=None)
-    return replace(node, leaf=part or None)
-
-
-def _work(parent: Parent) -> None:
-    parent.send(None)
-    work, folder, in_use, number, flow = parent.receive()
-    if folder:
-        cache.use(folder)
-    for name in in_use:
-        with suppress(KeyError):
-            KERNELS[name].load()
-    translation, problem, options = pickle.loads(work)
-    told = [inf]
-
-    def tell(_: object) -> None:
-        if run.cost < told[0]:
-            told[0] = run.cost
-            parent.send(_Report(run.flow))
-
-    run = Run(translation, replace(options, seed=options.seed ^ number, progress=tell), Loader())
-    run.problem = problem
-    run.offer(flow)
-    tree = Tree(run)
-    polish = Neighbourhoods(tree)
-    parent.send(_Report(None, []))
-    try:
-        while True:
-            parent.send(_turn(tree, polish, *parent.receive()))
-    except Exception as error:
-        parent.send(error)
-
-
-def _turn(tree: Tree, polish: Neighbourhoods, nodes: list[Node], flow: Ints | None, hungry: bool) -> _Report:
-    run = tree.run
-    run.stats.update({"nodes": 0, "cores": {}})
-    run.tallies = {}
-    run.offer(flow)
-    for node in nodes:
-        tree.push(node)
-    end = run.seconds + _TURN_SECONDS
-    if hungry and (piece := tree.leaves.spare()):
-        end = 0.0
-        tree.push(replace(tree.root, bound=piece.bound, sites=piece.sites, leaf=piece))
-    while len(tree) and run.seconds < end:
-        tree.step()
-        polish.catch_up()
-    free = []
-    for node in tree.drain():
-        if node.leaf and tree.leaves.is_under_way(node.leaf):
-            tree.push(node)
-        else:
-            free.append(_light(node))
-    return _Report(run.flow, free, tree.bound, run.stats["nodes"], run.stats["cores"], run.tallies)

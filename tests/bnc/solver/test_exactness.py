@@ -128,7 +128,7 @@ def test_pieces_that_are_handed_over_lose_no_plan(way, monkeypatch, without_heur
 
     def sharing(tree):
         step(tree)
-        if piece := tree.leaves.spare():
+        if piece := tree.leaves.spare(np.inf):
             pieces.append(pickle.loads(pickle.dumps(piece)))
             tree.push(replace(tree.root, bound=piece.bound, sites=piece.sites, leaf=pieces[-1]))
 
