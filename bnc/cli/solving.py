@@ -90,4 +90,4 @@ def compile_all(quiet: bool) -> None:
     Otherwise each run compiles those that it needs and the cache lacks.
     """
     count = common.compile_kernels(quiet)
-    click.echo(f"Compiled {count} kernels" if count else "All kernels are in the cache")
+    click.echo(f"Compiled {count} kernel{'s' * (count > 1)}" if count else "All kernels are in the cache")

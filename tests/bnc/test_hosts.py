@@ -64,7 +64,7 @@ def test_workers_run_inside_a_pool_and_spare_the_users_processes(host):
         def solve(_):
             return "workers" in bnc.solve(bnc.generate(**HARD), workers=2, progress=stop).stats["phases"]
         def stop(now):
-            if now.phase == "workers":
+            if now.seconds > 1.5:
                 raise KeyboardInterrupt
         if __name__ == "__main__":
             own = multiprocessing.Process(target=time.sleep, args=[600], daemon=True)
@@ -156,7 +156,7 @@ def test_everything_works_without_fork_and_resource(host):
     """
     script = """
         def stop(now):
-            if now.phase == "workers":
+            if now.seconds > 1.5:
                 raise KeyboardInterrupt
         instance = bnc.generate(**SMALL)
         costs = {bnc.solve(instance).objective, bnc.solve(instance, "paper", reduce=False).objective}

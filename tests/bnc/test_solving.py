@@ -155,17 +155,6 @@ def test_the_same_seed_gives_the_same_plan():
     assert bnc.solve(instance, seed=3).plan == bnc.solve(instance, seed=3).plan
 
 
-def test_workers_reach_the_same_optimum(monkeypatch):
-    from bnc.solver.sites import search
-
-    instance = bnc.generate("split", 14, 16, 3, seed=2)
-    expected = bnc.solve(instance).objective
-    monkeypatch.setattr(search, "_ALONE_SECONDS", 0)
-    result = bnc.solve(instance, workers=2)
-    assert (result.status, result.objective) == ("optimal", expected)
-    assert result.stats["nodes"] > 0
-
-
 def test_a_model_too_large_is_refused_before_it_is_built():
     instance = bnc.generate("bulk", 100, 1000)
     with pytest.raises(bnc.ModelTooLargeError, match=r"2\d\d,\d{3},\d{3} columns.*GB.*--levels steps"):

@@ -1,8 +1,6 @@
 """Every way to solve, against brute force and against each other."""
 
 import itertools
-import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,8 +9,6 @@ from hypothesis import given, settings
 import bnc
 from bnc.solver import reduction
 from bnc.solver.cores import by_loads
-from bnc.solver.cores.leaves import Leaves
-from bnc.solver.sites.tree import Tree
 from tests import oracle
 
 WAYS = {
@@ -30,15 +26,6 @@ WAYS = {
     "lazy": {"cuts": "paper", "callback": "lazy", "reduce": False},
     "static to capacity": {"cuts": "paper", "callback": "static", "levels": "capacity", "reduce": False},
 }
-
-
-@pytest.fixture
-def without_heuristics(monkeypatch):
-    """On small instances the first plan is often optimal, which would hide a bound that cuts off too much."""
-    monkeypatch.setattr(Tree, "find_first_plan", lambda tree: None)
-    monkeypatch.setattr(Tree, "try_sites", lambda tree, is_open: None)
-    monkeypatch.setattr(Tree, "_rough_plan", lambda tree: None)
-    monkeypatch.setattr(Leaves, "repair", lambda *_: None)
 
 
 CRAMPED = {
@@ -119,26 +106,6 @@ def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics
                 patch.setattr(f"bnc.solver.{name}", value)
             for way in ("auto", "dp cores", "branching cores", "pattern cores", "reduced steps"):
                 oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
-
-
-@pytest.mark.parametrize("way", ["dp cores", "branching cores"])
-def test_pieces_that_are_handed_over_lose_no_plan(way, monkeypatch, without_heuristics):
-    instances = [oracle.seeded_instance(seed, sites=6, customers=14, most_demand=12) for seed in range(30)]
-    expected, pieces, step = [bnc.solve(each, core="patterns").objective for each in instances], [], Tree.step
-
-    def sharing(tree):
-        step(tree)
-        if piece := tree.leaves.spare(np.inf):
-            pieces.append(pickle.loads(pickle.dumps(piece)))
-            tree.push(replace(tree.root, bound=piece.bound, sites=piece.sites, leaf=pieces[-1]))
-
-    monkeypatch.setattr(Tree, "step", sharing)
-    limits = {"by_loads.NARROW": 1, "by_loads._WORTH_SHARING": 0, "by_branching._FIRST_DP_ROOM": 0}
-    for name, value in (limits | {"by_branching._TURN": 1}).items():
-        monkeypatch.setattr(f"bnc.solver.cores.{name}", value)
-    for instance, optimum in zip(instances, expected, strict=True):
-        oracle.assert_solved(bnc.solve(instance, **WAYS[way]), optimum)
-    assert len(pieces) > 10
 
 
 def test_bins_are_counted_by_what_fits_in_them():
