@@ -105,6 +105,7 @@ def _site_first(run: Run) -> None:
     tree = Tree(run)
     tree.find_first_plan()
     site_first(tree)
+    run.hints.memory.effort = run.effort if run.stop == "proved" else 0.0
 
 
 def _direct(run: Run) -> None:

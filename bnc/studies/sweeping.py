@@ -165,8 +165,9 @@ def _axes(sites_open: Any, scale: Any) -> dict[str, list[Any]]:
 
 
 def _turn(name: str, value: float, values: list[float]) -> tuple[bool, float]:
-    """The cases that bound others come first: ample capacity, low demand, and both ends of a cost's range."""
-    return name in _COSTS and min(values) < value < max(values), -value if name == "capacity" else value
+    """Easy cases, and those that bound others, come first: much capacity, low demand, a cost's extremes."""
+    falling = name in ("capacity", "sites_open")
+    return name in _COSTS and min(values) < value < max(values), -value if falling else value
 
 
 def _changes(instance: Instance, values: Values) -> dict[str, Any]:

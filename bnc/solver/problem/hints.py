@@ -14,6 +14,8 @@ class Memory:
     """The root's payments, over the mean rate of a link."""
     steps: Any = None
     """A `Part` with all of a network's links, for as long as that network stays the same."""
+    effort: float = 0.0
+    """What the last proof took."""
 
 
 @dataclass

@@ -29,8 +29,8 @@ class Neighbourhoods:
     def __init__(self, tree: Tree) -> None:
         self._tree, self._run, run = tree, tree.run, tree.run
         self._random = np.random.default_rng(run.options.seed)
-        self._due, self._share, self._effort = run.effort + _HEAD_START, _MOST_SHARE, _FIRST_EFFORT
-        self._spent = 0.0
+        self._due = run.effort + max(_HEAD_START, tree.patience)
+        self._share, self._effort, self._spent = _MOST_SHARE, _FIRST_EFFORT, 0.0
         self._size = {True: _FIRST_SITES, False: _FIRST_SITES}
         """How many open sites to take, with closed ones beside them and without."""
         self._visits = np.zeros(len(run.problem.sites))

@@ -30,6 +30,8 @@ _ALL_ROUTED, _ROUTE_EVERY, _WANDER_EVERY = 30, 4, 16
 _HEAD_START, _SHARE, _SHARE_AFTER_SUCCESS = 3e8, 0.08, 0.4
 """Nanoseconds, and shares of all effort: of the whole run's, and of that up to the latest better site set."""
 _POLISHING_NODES = 20
+_QUICK_PROOF, _PATIENCE = 3e8, 0.1
+"""Nanoseconds, and at most this share of a time limit."""
 
 
 class Tree:
@@ -52,6 +54,9 @@ class Tree:
         self._credit = min(_MOST_FIRST_CREDIT, _FIRST_CREDIT / len(self.router.rate))
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
         self._spent = self._succeeded_at = 0.0
+        quick = 0 < run.hints.memory.effort < _QUICK_PROOF
+        self.patience = min(_QUICK_PROOF, _PATIENCE * 1e9 * run.seconds_left) if quick else 0.0
+        """Where a like case was proved at once, the dear heuristics wait so long: they seldom pay sooner."""
         self._unfinished: tuple[Flags, Routing] | None = None
         if start and run.flow is not None:
             self._spent, self._credit = _HEAD_START, 0.0
@@ -166,7 +171,7 @@ class Tree:
         if self._spent <= _HEAD_START + _SHARE * began + _SHARE_AFTER_SUCCESS * self._succeeded_at:
             self._try(is_open)
             self._spent += run.effort - began
-        if self.best_leaf:
+        if self.best_leaf and run.effort >= self.patience:
             self.leaves.dive(self.best_leaf)
 
     def _try(self, is_open: Flags) -> None:
