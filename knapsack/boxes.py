@@ -23,8 +23,9 @@ class Boxes(NamedTuple):
     """What the master's columns stand for."""
 
     box: Ints
+    """A box's columns stand together."""
     link: Ints
-    """By entry, as is `top`: the high end of its piece."""
+    """By entry, as is `top`: the high end of its piece. Entries for no link have 0, and come last."""
     top: Ints
 
 
@@ -82,7 +83,8 @@ def _thin(m: Master, x: Boxes, b: Bases, t: Branches, level: int, room: float) -
             t.mark[customers + m.customer[c]] = stamp
     for at in range(b.playing[level] - 1, -1, -1):
         c = b.order[at]
-        alone = t.mark[customers + m.customer[c]] != stamp and m.start[c + 1] - m.start[c] == 1
+        alone = t.mark[customers + m.customer[c]] != stamp and (not c or x.box[c - 1] != x.box[c])
+        alone = alone and (c + 1 == len(x.box) or x.box[c + 1] != x.box[c])
         if t.mark[x.box[c]] != stamp or (alone and c == key[m.customer[c]]):
             _rule_out(b, level, at)
     b.work[0] += b.playing[level]
@@ -93,6 +95,8 @@ def _on_link(m: Master, x: Boxes, c: int, link: int) -> tuple[int, float]:
     for e in range(m.start[c], m.start[c + 1]):
         if x.link[e] == link:
             return x.top[e], m.load[e]
+        if not x.top[e]:
+            break
     return 0, 0.0
 
 
@@ -116,7 +120,10 @@ def _parting(m: Master, x: Boxes, column: Ints, weight: Floats) -> tuple[int, in
     """The link on which these columns differ most, a limit near their mean flow, and the weight within it."""
     widest, found, limit, share = -1.0, -1, 0, 0.0
     for own in column:
-        for link in x.link[m.start[own] : m.start[own + 1]]:
+        for e in range(m.start[own], m.start[own + 1]):
+            if not x.top[e]:
+                break
+            link = x.link[e]
             lowest, highest, mean, spread, within = 2**62, 0, 0.0, 0.0, 0.0
             for n in range(len(column)):
                 top, flow = _on_link(m, x, column[n], link)

@@ -86,6 +86,14 @@ def bases(master: Master, price: Floats, levels: int) -> Bases:
     return b
 
 
+def weights(master: Master, b: Bases) -> Floats:
+    """By column, after a `solve` at level 0."""
+    weight, slot = np.zeros(len(master.cost)), b.slot[0]
+    weight[slot[slot >= 0]] = b.weight[slot >= 0]
+    weight[b.key[0]] = 1 - np.bincount(master.customer, weight, len(master.demand))
+    return weight
+
+
 @kernel
 def _choose_keys(m: Master, b: Bases) -> None:
     key = b.key[0]
@@ -186,7 +194,7 @@ def _entering(m: Master, b: Bases, level: int, leaving: int) -> tuple[float, int
         value[np.uint64(c)], change[np.uint64(c)] = total, slope
     for i in range(len(price)):
         term, steepest = price[i] * b.spare[level, i], max(steepest, abs(ray[i]))
-        bound -= term + _ROUNDING * abs(price[i]) * m.capacity[i]
+        bound -= term + _ROUNDING * abs(price[i] * m.capacity[i])
         if b.slot[level, i] >= 0 and i != leaving:
             change[b.slot[level, i]] = np.inf
     # Of columns that tie, the steepest makes the safest pivot.

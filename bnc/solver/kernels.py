@@ -26,6 +26,7 @@ _TOGETHER = (
         ("knapsack.customer.level_excess", "knapsack.load", "knapsack.order", f"{_CORES}.choices"),
     ),
     (("knapsack.boxes",), ("knapsack.simplex", "knapsack.patterns._near_corners", "knapsack.ranges")),
+    (("knapsack.rounding.lines",), ("knapsack.rounding.violated",)),
     (
         (
             "separators.rounding",

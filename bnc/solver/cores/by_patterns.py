@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from math import inf
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _FIRST_ROOM = 0.01
 _QUICK = 2e6
 _TURN = 3e7
 """Nanoseconds."""
+_BEFORE_CUTS = 0.15
+"""Cuts are tried once the searches have taken this share of what they would cost."""
 _DIVE_ROOMS = 10
 _DIVE_CORNERS, _DIVE_EFFORT = 60, 2e4
 """For each customer."""
@@ -39,6 +42,8 @@ class ByPatterns:
         self.search: BoxSearch | None = None
         """The one under way; or, once this way is exhausted, the one that missed some plans."""
         self._targets = Targets(_QUICK)
+        self._earned = 0.0
+        """The work since cuts last failed to pay. Once they have paid, every search gets them."""
 
     def advance(self, shop: Workshop, leaf: Leaf) -> None:
         if leaf.relaxed is None:
@@ -62,8 +67,13 @@ class ByPatterns:
                 fine, priced, target - priced.bound, most_corners(fine), target, run.should_stop
             )
         search, target = self.search, targets.revise(run, leaf.bound, self.search.work)
-        effort = max(_QUICK, min(_TURN, search.work))
+        if search.cutting_effort < inf and _BEFORE_CUTS * search.cutting_effort < self._earned:
+            bound = search.cut(target, run.should_stop)
+            self._earned = inf if bound > -inf else 0.0
+            leaf.conclude(target, min(bound, search.missed))
+        effort, before = max(_QUICK, min(_TURN, search.work)), search.work
         search.go_on(target, lambda flow: _offer(run, leaf, flow), effort, run.should_stop)
+        self._earned += search.work - before
         if search.finished:
             leaf.conclude(target := min(target, run.cutoff), search.missed)
             self.exhausted = leaf.bound <= target

@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from bnc.solver.cores.cutting import Cutting, cutting_effort
 from bnc.solver.cores.part import Part, Pricing
 from bnc.solver.problem.network import owners
 from knapsack import boxes, simplex
@@ -20,6 +21,9 @@ _FIRST_STRIDE = 0.03
 """How far prices may move in the first round, as a share of the median cost of a unit."""
 _STACK_CELLS, _MOST_LEVELS = 10_000_000, 500
 _WORK_A_CALL, _NANOSECONDS_A_COLUMN = 4_000_000, 8
+_USUAL_ENTRIES = 3
+_WORTH_CUTS, _MOST_MODULI = 0.15, 8
+"""The share of the gap that they must close."""
 
 
 class TooManyRowsError(Exception):
@@ -61,22 +65,20 @@ class _Lp:
             self._add_idle(row[floored], (part.capacity - part.min_load)[floored], len(part.link))
 
     def _add_idle(self, row: Ints, most: Ints, link: int) -> None:
-        """One box of two columns for each. An empty second entry marks a column as not alone in its box."""
+        """One box of two columns for each: nothing, and the `most`."""
         m, x, own = self.master, self.boxes, np.repeat(np.arange(len(row)), 2)
-        rows, loads = np.full((len(row), 4), len(self.rows)), np.zeros((len(row), 4))
-        rows[:, 2], loads[:, 2] = row, most
         self.master = m._replace(
             demand=np.append(m.demand, most + 1),
             customer=np.append(m.customer, len(m.demand) + own),
             cost=np.append(m.cost, 0.0 * own),
-            start=np.append(m.start, m.start[-1] + 2 + 2 * np.arange(len(own))),
-            row=np.append(m.row, rows),
-            load=np.append(m.load, loads),
+            start=np.append(m.start, m.start[-1] + 1 + np.arange(len(own))),
+            row=np.append(m.row, row[own]),
+            load=np.append(m.load, np.outer(most, [0, 1])),
         )
         self.boxes = boxes.Boxes(
             np.append(x.box, len(x.box) + 2 * own),
-            np.append(x.link, np.full(rows.size, link)),
-            np.append(x.top, 0 * rows),
+            np.append(x.link, link + 0 * own),
+            np.append(x.top, 0 * own),
         )
 
     def by_row(self, values: Floats) -> Floats:
@@ -107,9 +109,9 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
             part.constant
             + simplex.solve(lp.master, b, 0, inf, _WORK_A_CALL * 10 // (len(pool.box) + len(lp.rows) ** 2))[0]
         )
-        mean = np.bincount(lp.link, _weights(lp.master, b)[owners(pool.start)] * pool.flow, len(mean)).astype(
-            float
-        )
+        mean = np.bincount(
+            lp.link, simplex.weights(lp.master, b)[owners(pool.start)] * pool.flow, len(mean)
+        ).astype(float)
         if poll(200_000 + _NANOSECONDS_A_COLUMN * b.work[0]) or value - best.bound <= _CLOSE_ENOUGH * abs(
             value
         ):
@@ -125,13 +127,6 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
             [pool, trial.best.where((trial.least < known - 1e-11 * np.abs(known))[trial.best.customer])]
         )
     return best, mean
-
-
-def _weights(master: simplex.Master, b: simplex.Bases) -> Floats:
-    weight, slot = np.zeros(len(master.cost)), b.slot[0]
-    weight[slot[slot >= 0]] = b.weight[slot >= 0]
-    weight[b.key[0]] = 1 - np.bincount(master.customer, weight, len(master.demand))
-    return weight
 
 
 class BoxSearch:
@@ -152,16 +147,42 @@ class BoxSearch:
         self._unlisted = float(np.nextafter(pricing.bound + rooms.min(initial=room), inf))
         self.doubtful: Ints | None = None
         """Flows whose true cost is above that of their pieces, if that is why some plans were missed."""
-        self.work, self._skip, demand = 0, False, part.pieces.demand
+        self.work, self.cutting_effort, demand = 0.0, inf, part.pieces.demand
         self.finished = len(np.unique(self._corners.customer)) < len(demand)
         if self.finished:
             return
         # At this price, a thousandth of a unit too much is dearer than any plan of interest.
         far = 1e3 * max(dearest - pricing.bound, 1e-9 * dearest)
         lp = _Lp(part, self._corners, np.where(part.min_load, pricing.price - far, 0), pricing.price + far)
-        levels = max(2, min(_MOST_LEVELS, _STACK_CELLS // (len(lp.rows) ** 2 + len(demand) + 1)))
-        self._master, self._bases = lp.master, simplex.bases(lp.master, lp.by_row(pricing.price), levels)
-        self._boxes, self._branches = lp.boxes, boxes.branches(lp.boxes, len(lp.master.demand), levels)
+        self._corner, self._price = np.arange(len(lp.master.cost)), lp.by_row(pricing.price)
+        """The first is by column of the master."""
+        self.cutting_effort = cutting_effort(lp.master)
+        self._begin(lp.master, lp.boxes, self._price)
+
+    def _begin(self, master: simplex.Master, own: boxes.Boxes, price: Floats) -> None:
+        levels = max(2, min(_MOST_LEVELS, _STACK_CELLS // (len(price) ** 2 + len(master.demand))))
+        self._master, self._bases, self._skip = master, simplex.bases(master, price, levels), False
+        self._boxes, self._branches = own, boxes.branches(own, len(master.demand), levels)
+        self._pace = _NANOSECONDS_A_COLUMN * max(
+            1.0, len(master.row) / (1 + len(master.cost)) / _USUAL_ENTRIES
+        )
+
+    def cut(self, limit: float, poll: Poll) -> float:
+        """Begin again with rounding cuts, if they pay. Returns the root's bound with them, or else −∞.
+
+        Limits may only fall from now on. It can be called once.
+        """
+        own, self.cutting_effort = limit - self.part.constant, inf
+        cutting = Cutting(self._master, self._boxes, self._price, own, poll)
+        before = cutting.run(np.unique(self.part.network.tariff.size)[-_MOST_MODULI:])
+        if cutting.bound > own:
+            self.finished = True
+        elif cutting.bound - before > _WORTH_CUTS * (own - before):
+            self._corner = cutting.kept
+            self._begin(*cutting.result(), cutting.price)
+        else:
+            return -inf
+        return cutting.bound + self.part.constant
 
     @property
     def missed(self) -> float:
@@ -172,11 +193,11 @@ class BoxSearch:
         end = self.work + effort
         while not self.finished and self.work < end:
             b, before = self._bases, self._bases.work[0]
-            pause = before + min(_WORK_A_CALL, int((end - self.work) / _NANOSECONDS_A_COLUMN) + 1)
+            pause = before + min(_WORK_A_CALL, int((end - self.work) / self._pace) + 1)
             own = min(limit, self._given_up) - self.part.constant
             status = boxes.explore(self._master, self._boxes, b, self._branches, own, pause, self._skip)
             self.finished, self._skip = status == boxes.DONE, False
-            work = 50_000 + _NANOSECONDS_A_COLUMN * int(b.work[0] - before)
+            work = 50_000 + self._pace * int(b.work[0] - before)
             if status == boxes.SETTLED:
                 limit, work = self._settle(limit, offer, poll), work + 200_000
             self.work += work
@@ -186,7 +207,7 @@ class BoxSearch:
     def _settle(self, limit: float, offer: Callable[[Ints], float], poll: Poll) -> float:
         """With one box for each customer, a transportation problem gives the flows."""
         chosen, t = np.zeros(len(self._corners.box), bool), self._branches
-        chosen[t.choice[: len(self.part.pieces.demand)]] = True
+        chosen[self._corner[t.choice[: len(self.part.pieces.demand)]]] = True
         flow = self.part.flows(self._corners.where(chosen).piece, poll)
         lower = limit if flow is None else min(limit, offer(flow))
         bound = self.part.constant + float(np.nan_to_num(t.bound[t.depth[0]], nan=-inf))

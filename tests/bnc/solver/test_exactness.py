@@ -35,6 +35,7 @@ CRAMPED = {
         "cores.floors._STEPS": 1,
     },
     "few corners": {"cores.by_patterns.most_corners": lambda _: 2},
+    "cuts on boxes": {"cores.by_patterns._BEFORE_CUTS": -1, "cores.mixing._WORTH_CUTS": -1},
     "few rows": {"cores.mixing.MOST_ROWS": 0},
     "short stack": {"cores.mixing._MOST_LEVELS": 2},
     "narrowed units": {"cores.workshop._CHEAP_PRICING": 0},
@@ -106,6 +107,16 @@ def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics
                 patch.setattr(f"bnc.solver.{name}", value)
             for way in ("auto", "dp cores", "branching cores", "pattern cores", "reduced steps"):
                 oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_cuts_on_boxes_lose_no_plan(seed, monkeypatch, without_heuristics):
+    instance = oracle.seeded_instance(seed, sites=5, customers=12, most_demand=30)
+    instance = oracle.with_rules(instance, seed) if seed % 3 == 2 else instance
+    expected = bnc.solve(instance, core="dp").objective
+    for name, value in CRAMPED["cuts on boxes"].items():
+        monkeypatch.setattr(f"bnc.solver.{name}", value)
+    oracle.assert_solved(bnc.solve(instance, core="patterns"), expected)
 
 
 def test_bins_are_counted_by_what_fits_in_them():
