@@ -19,7 +19,7 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
-_MOST_REPEATS = 200
+_MOST_REPEATS, _NANOSECONDS_A_NODE = 200, 300_000
 
 
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
@@ -123,7 +123,7 @@ class _Hooks:
         self._target, self._whole, self._tamed = target, whole, tamed
         self.bound, self.called, self._at_root = -inf, False, True
         self.lazy = whole and run.options.callback == "lazy"
-        self._last, self._repeats = b"", 0
+        self._last, self._repeats, self._nodes = "", 0, 0
 
     @property
     def looping(self) -> bool:
@@ -138,10 +138,8 @@ class _Hooks:
         with run.phase("separation"):
             self._at_root &= depth == 0
             if self.lazy and not self.looping:
-                self._repeats, self._last = (
-                    (self._repeats + 1) * (point.tobytes() == self._last),
-                    point.tobytes(),
-                )
+                seen = f"{depth} {value:.9g}"
+                self._repeats, self._last = (self._repeats + 1) * (seen == self._last), seen
             if self._whole and self._at_root:
                 run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
             if run.stop:
@@ -161,4 +159,5 @@ class _Hooks:
             if run.stats["lp_bound"] is None and bound > -inf:
                 run.stats["lp_bound"] = run.unscaled(bound)
                 run.charge("lp")
-        return run.should_stop() or bool(run.options.gap and run.within_gap(found))
+        work, self._nodes = _NANOSECONDS_A_NODE * max(0, nodes - self._nodes), nodes
+        return run.should_stop(work) or bool(run.options.gap and run.within_gap(found))

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from math import inf
 
+from bnc.solver.sites.compact import Compact
 from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.tree import Tree
 from bnc.solver.sites.workers import Workers
@@ -13,7 +14,7 @@ _ALONE_SECONDS = 0.1
 
 def site_first(tree: Tree) -> None:
     """Search until the run stops."""
-    run, polish, workers = tree.run, Neighbourhoods(tree), None
+    run, polish, compact, workers = tree.run, Neighbourhoods(tree), Compact(tree.run), None
     tree.push(tree.root)
     with ExitStack() as stack:
         while True:
@@ -26,3 +27,4 @@ def site_first(tree: Tree) -> None:
             if tree.bound <= run.cutoff:
                 tree.step()
                 polish.catch_up()
+                compact.catch_up()

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 import bnc
 from bnc.solver import reduction
 from bnc.solver.cores import by_loads
+from bnc.solver.problem.run import Errand
 from tests import oracle
 
 WAYS = {
@@ -117,6 +118,20 @@ def test_cuts_on_boxes_lose_no_plan(seed, monkeypatch, without_heuristics):
     for name, value in CRAMPED["cuts on boxes"].items():
         monkeypatch.setattr(f"bnc.solver.{name}", value)
     oracle.assert_solved(bnc.solve(instance, core="patterns"), expected)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cbc_on_the_compact_model_ends_a_search_rightly(seed, monkeypatch, without_heuristics):
+    instance = bnc.generate("kilos", 4, 6, seed=seed)
+    instance = oracle.with_rules(instance, seed) if seed % 2 else instance
+    expected = bnc.solve(instance, core="patterns").objective
+    monkeypatch.setattr("bnc.solver.sites.compact._FIRST_TURN", 1e5)
+    monkeypatch.setattr(
+        "bnc.solver.sites.compact.Errand", lambda run, problem, _: Errand(run, problem, np.inf)
+    )
+    result = bnc.solve(instance)
+    oracle.assert_solved(result, expected)
+    assert expected is None or result.stats["cores"]["cbc"]
 
 
 def test_bins_are_counted_by_what_fits_in_them():

@@ -1,0 +1,40 @@
+"""Turns for CBC on all of (M), where that model is tiny and the search has stalled.
+
+With a few customers that each need hundreds of modules, countless boxes cost nearly the same, while (M) has
+only one whole number for each link and module type.
+"""
+
+from contextlib import suppress
+from math import inf
+
+from bnc.errors import ModelTooLargeError
+from bnc.solver.direct.branch_and_cut import branch_and_cut
+from bnc.solver.direct.precision import ImpreciseError
+from bnc.solver.direct.selection import has_many_units, select
+from bnc.solver.problem.run import Errand, Run
+from bnc.solver.problem.scope import Scope
+
+_MOST_LINKS = 150
+_FIRST_TURN, _LATER = 3e8, 6.0
+"""The effort at which CBC gets as much again, and the factor to its next turn."""
+
+
+class Compact:
+    def __init__(self, run: Run) -> None:
+        problem = run.problem
+        suited = problem.modular and len(problem.network.site) <= _MOST_LINKS and has_many_units(problem)
+        self._run, self._due = run, _FIRST_TURN if suited and run.options.core == "auto" else inf
+
+    def catch_up(self) -> None:
+        run, due = self._run, self._due
+        if run.effort < due or run.should_stop():
+            return
+        errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
+        errand.offer(run.flow)
+        run.stats["cores"]["cbc"] = run.stats["cores"].get("cbc", 0) + 1
+        with run.phase("cbc"), suppress(ImpreciseError, ModelTooLargeError):
+            selection = select(run.problem, scope, formulation="m")
+            bound = branch_and_cut(errand, scope, selection, errand.cutoff, whole=False)
+            run.offer(errand.flow)
+            run.raise_bound(inf if bound == inf else 0.0)
+            self._due = _LATER * due
