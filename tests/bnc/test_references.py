@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 import bnc
-from bnc.support.choices import FAMILIES
+from separators.catalog import FAMILIES
 
 SMALL = ["small-4x8-L1", "small-5x12-L2", "small-6x20-L3"]
 

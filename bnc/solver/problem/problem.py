@@ -119,7 +119,10 @@ class Problem:
         return cover_counts(network.tariff, network.price_list[link], flow)
 
     def trimmed(self) -> Problem:
-        """Under single sourcing, with each capacity cut down to the greatest load that demands add up to."""
+        """Under single sourcing, with each capacity cut down to the greatest load that demands add up to.
+
+        `min_sites` rises to what the large demands need.
+        """
         network, capacity = self.network, self.network.capacity.copy()
         if not network.single_source or len(network.site) * (300.0 + capacity.max()) > _MOST_BITS:
             return self
@@ -131,7 +134,10 @@ class Problem:
                 if (loads := (loads | loads << demand) & fitting) >> most:
                     break
             capacity[i] = loads.bit_length() - 1
-        return replace(self, network=network._replace(capacity=capacity))
+        fewest = min(_sites_for_large_demands(network.demand, capacity), self.max_sites)
+        return replace(
+            self, network=network._replace(capacity=capacity), min_sites=max(self.min_sites, fewest)
+        )
 
     def within(self, some: Ints, sites: Ints, demand: Ints, elsewhere: int) -> tuple[Problem, Ints]:
         """The problem of serving `demand` from `some` sites, which ascend; and its links' places here.
@@ -167,3 +173,10 @@ class Problem:
             site_ids=self.site_ids[some],
             customer_ids=self.customer_ids[served],
         ), links
+
+
+def _sites_for_large_demands(demand: Ints, capacity: Ints) -> int:
+    """No site takes more than k demands above 1 / (k + 1) of the largest. 0 if the total needs as many."""
+    counts = [-(-np.count_nonzero((k + 1) * demand > capacity.max()) // k) for k in (1, 2, 3)]
+    by_total = 1 + np.searchsorted(np.cumsum(np.sort(capacity)[::-1]), demand.sum())
+    return int(max(counts)) if max(counts) > by_total else 0

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import bnc
 from bnc.solver.cores.core import Core
 from bnc.solver.cores.forking import sides
 from bnc.solver.cores.mixing import BoxSearch, best_prices
@@ -190,6 +191,18 @@ def test_trimmed_capacities_and_rounded_bounds_lose_no_plan(instance, seed):
         assert problem.feasible(flow)
         assert problem.rounded_up(cost - case.random.random() ** 9) <= cost + SLIGHT
         assert problem.rounded_down(cost + SLIGHT) >= cost
+
+
+def test_large_demands_need_the_sites_counted_for_them():
+    plans, counted = np.array(list(itertools.product(range(5), repeat=5))), 0
+    for random in map(np.random.default_rng, range(150)):
+        capacity, demand = random.integers(8, 13, 5), random.integers(2, random.integers(5, 11), 5)
+        instance = bnc.Instance.from_arrays(capacity, 1, demand, np.ones((5, 5)), single_source=True)
+        loads = (plans[:, None] == np.arange(5)[:, None]) @ demand
+        fewest = Translation(instance).problem.trimmed().min_sites
+        assert fewest <= (loads[(loads <= capacity).all(axis=1)] > 0).sum(axis=1).min(initial=5)
+        counted += fewest > 0
+    assert counted
 
 
 @pytest.mark.parametrize("seed", range(60))
