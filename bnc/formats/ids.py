@@ -16,7 +16,7 @@ _MOST_TYPOS = 5
 """With more unknown ids, they are likely to have one cause."""
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
     return re.sub(r"^([+-]?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -45,10 +45,10 @@ class Ids:
         if (found := self.exact[end].get(text)) is not None or not text:
             return found
         if end not in self._loose:
-            loose = {k: _loosely(text) for text, k in self.exact[end].items()}
+            loose = {k: loosely(text) for text, k in self.exact[end].items()}
             counts = Counter(loose.values())
             self._loose[end] = {text: k for k, text in loose.items() if counts[text] == 1}
-        return self._loose[end].get(_loosely(text))
+        return self._loose[end].get(loosely(text))
 
     def is_id(self, text: str) -> bool:
         return any(self.find(end, text) is not None for end in OTHER)
@@ -74,6 +74,13 @@ class Ids:
         if rows:
             self._refuse(end, rows, len(texts), place)
         return found
+
+    def respelt(self, end: str, texts: Sequence[str], place: Place) -> list[str]:
+        """The ids that these texts mean. One that means none stays as it is."""
+        meant = [text if (at := self.find(end, text)) is None else self.names[end][at] for text in texts]
+        for k in (k for k, text in enumerate(texts) if text != meant[k]):
+            self._respelt.setdefault((end, texts[k]), (place(k), meant[k]))
+        return meant
 
     def refuse_twice(self, site: NDArray[np.int64], customer: NDArray[np.int64], place: Place) -> None:
         pairs = np.where(

@@ -14,7 +14,7 @@ from bnc.errors import InputError
 from bnc.formats.faults import Faults, shown, suggestion
 from bnc.formats.limits import MAX_CELLS, MAX_NESTING
 
-_REMARK = re.compile(r"name|label|comments?|notes?|description|\$schema|_.*", re.IGNORECASE)
+_REMARK = re.compile(r"name|label|comments?|remarks?|notes?|description|\$schema|_.*", re.IGNORECASE)
 
 
 def _not_boolean(value: Any) -> Any:

@@ -9,6 +9,7 @@ from pydantic import Field
 from bnc.errors import InputError
 from bnc.formats.faults import Faults, shown
 from bnc.formats.files import PathLike, decode, read_bytes
+from bnc.formats.ids import Ids
 from bnc.formats.journal import warn
 from bnc.formats.json_document import Count, Number, Record, load
 from bnc.formats.options import ReadOptions
@@ -132,13 +133,18 @@ def _from_tables(
     links: Grid, sites: Grid | None, instance: Instance, options: ReadOptions, faults: Faults
 ) -> Plan:
     table = Table(links, "plan", options, faults)
-    site_ids = _as_given(table.texts("site"), instance.site_ids)
-    if "flow" in table.columns or len(table.free_columns()) > 0:
+    ids = Ids(instance.site_ids, instance.customer_ids, faults)
+
+    def known(end: str, texts: list[str]) -> list[str]:
+        return ids.respelt(end, _as_given(texts, tuple(ids.names[end])), table.places(end))
+
+    site_ids = known("site", table.texts("site"))
+    if "flow" in table.columns or any(map(table.holds_numbers, table.free_columns())):
         flows = table.required("flow").values
-        customer_ids = _as_given(table.texts("customer", excused=flows == 0), instance.customer_ids)
+        customer_ids = known("customer", table.texts("customer", excused=flows == 0))
     else:
         # Only who serves whom: each customer then gets its whole demand.
-        customer_ids = _as_given(table.texts("customer"), instance.customer_ids)
+        customer_ids = known("customer", table.texts("customer"))
         faults.unique(
             customer_ids,
             table.places("customer"),
@@ -146,6 +152,7 @@ def _from_tables(
         )
         demand = dict(zip(instance.customer_ids, instance.demand.tolist(), strict=True))
         flows = np.array([demand.get(customer, 0) for customer in customer_ids], float)
+    ids.announce()
     faults.amounts(flows, table.places("flow"))
     columns = [
         c for c, header in enumerate(table.header) if header.casefold().startswith(MODULE_PREFIX.strip())

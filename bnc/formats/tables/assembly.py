@@ -14,7 +14,7 @@ from bnc.formats.journal import warn
 from bnc.formats.options import ReadOptions, flag
 from bnc.formats.tables.conversion import convert
 from bnc.formats.tables.grid import Grid, as_text
-from bnc.formats.tables.groups import Groups
+from bnc.formats.tables.groups import Groups, spelt_alike
 from bnc.formats.tables.headers import Header, key, parse
 from bnc.formats.tables.links import LinkReader
 from bnc.formats.tables.margins import without_margins
@@ -144,8 +144,10 @@ class _Assembly:
 
     def _settle_rules(self, modules: list[str]) -> None:
         fields, faults, columns = self._fields, self._faults, self._columns
-        given = {"capacity": self._options.capacity} if self._options.capacity is not None else {}
-        for i, field, cause in contradictions(fields | given):
+        # As it was read: a capacity that is no number has its own fault.
+        own = self._options.capacity
+        capacity = columns["sites.capacity"].values if own is None else own
+        for i, field, cause in contradictions(fields | {"capacity": capacity}):
             faults.add(self._tables["sites"].places(field)(i), cause)
         if (installed := columns.get("links.installed")) and not modules:
             faults.add_each(
@@ -219,7 +221,7 @@ class _Assembly:
             self._declared or table.is_named("group")
         ):
             return None
-        return [as_text(cell) or None for cell in table.take("group")]
+        return spelt_alike([as_text(cell) for cell in table.take("group")], table.places("group"))
 
     def _read(self, kind: str, field: str, infinite: Any = (), cure: str = "") -> None:
         """From its table, or else from the margin of the cost table, unless an option replaces it."""

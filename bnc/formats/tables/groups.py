@@ -6,9 +6,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bnc.formats.faults import shown
+from bnc.formats.faults import Place, shown
+from bnc.formats.ids import loosely
 from bnc.formats.journal import warn
 from bnc.formats.tables.matrix import Links
+
+
+def spelt_alike(groups: Sequence[str], place: Place) -> list[str | None]:
+    """Names that differ only as ids may, or by a full stop, get their first spelling."""
+    first: dict[str, str] = {}
+    meant = [first.setdefault(loosely(group).rstrip(".") or group, group) for group in groups]
+    if changed := [k for k, group in enumerate(groups) if group != meant[k]]:
+        k, more = changed[0], f", and {len(changed) - 1:,} more likewise" * (len(changed) > 1)
+        warn(f"{place(k)}: {shown(groups[k])} is taken as the group {shown(meant[k])}{more}")
+    return [group or None for group in meant]
 
 
 class Groups:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from bnc.formats.tables.table import Column, Table
 from bnc.formats.words import NO_PRICE, PRICE_PREFIX
 
 _CURE = "; leave the cell empty for the usual price, or write - to bar the module"
+_DOUBTFUL = {"x", "×", "na", "n/a", "n.a.", "none"}
 
 
 def module_priced(header: str, modules: Sequence[str]) -> tuple[str, bool] | None:
@@ -73,7 +74,22 @@ def price_columns(
     }
     for column in columns.values():
         faults.amounts(np.nan_to_num(column.values, posinf=0), column.place, cure=_CURE)
+    _warn_of_marks(table, columns)
     return columns
+
+
+def _warn_of_marks(table: Table, columns: Mapping[str, Column]) -> None:
+    """Once, for those that could also mean the usual price."""
+    for field, column in columns.items():
+        if len(barred := np.flatnonzero(np.isposinf(column.values))):
+            cells = table.cells(table.columns[field])
+            for k in barred.tolist():
+                if as_text(cells[k]).casefold() in _DOUBTFUL:
+                    warn(
+                        f"{column.place(k)}: {shown(cells[k])} bars the module, "
+                        "here and wherever else it stands"
+                    )
+                    return
 
 
 def _per_module(table: Table, column: int, modules: Sequence[str], only_costs: bool) -> None:
@@ -109,6 +125,7 @@ def read_rate_card(table: Table, ids: Ids, modules: Sequence[str], faults: Fault
     faults.unique(keys, table.place, lambda k: f"the price of {shown(texts[k])} on this link")
     price = table.required("price", "", NO_PRICE, "; write - to bar the module")
     faults.amounts(np.nan_to_num(price.values, posinf=0), price.place)
+    _warn_of_marks(table, {"price": price})
     rows, link = np.unique(np.where(good, pair, -1), return_index=True, return_inverse=True)[1:]
     columns = {}
     for module in (module for module in modules if module in known.values()):

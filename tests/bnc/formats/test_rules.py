@@ -206,3 +206,22 @@ def test_a_saved_plan_keeps_a_site_that_ships_nothing(tiny, tmp_path, name):
     (result := bnc.solve(instance)).save(tmp_path / name)
     assert (result.objective, {link.site for link in result.plan.links}) == (1931, {"s1"})
     assert bnc.read_plan(tmp_path / name, instance) == result.plan
+
+
+@pytest.mark.parametrize("other", ["LEEDS", "Leeds.", "\uff2ceeds"])
+def test_a_group_spelt_otherwise_is_the_same_with_a_warning(read, other):
+    instance = read(sites=("Size group", "Leeds", other))
+    assert instance.group == ("Leeds", "Leeds")
+    assert "row 3, column 'Size group'" in instance.origin.warnings[0]
+
+
+@pytest.mark.parametrize(("mark", "warned"), [("n/a", 1), ("x", 1), ("-", 0)])
+def test_a_doubtful_mark_bars_a_module_with_a_warning(read, mark, warned):
+    instance = read(lanes=("Price semi", 90, mark, 80, mark))
+    assert (np.isinf(instance.prices["semi"]).sum(), len(instance.origin.warnings)) == (2, warned)
+
+
+def test_a_capacity_that_is_no_number_is_one_fault(read):
+    with pytest.raises(bnc.InputError, match="'big'") as caught:
+        read(sites="id,capacity,fixed_cost,min_load\nNear,big,500,5\nFar,100,300,")
+    assert "min_load" not in str(caught.value)

@@ -49,6 +49,19 @@ def test_the_saving_against_a_baseline(solve, cli, tmp_path):
     assert "Against the baseline" in (tmp_path / "plan.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Depot,Customer,Remarks\ns2,c1,old\ns1,c2,",
+        "Depot,Customer,\ns2,c1,\ns1,c2,",
+        "Depot,Customer\nS2,c1\ns1,C2",
+    ],
+)
+def test_a_baseline_as_people_type_it(solve, tmp_path, text):
+    (tmp_path / "today.csv").write_text(text)
+    assert "368 (20.5 %)" in solve("--baseline", "today.csv").stdout
+
+
 def test_a_baseline_may_break_rules_but_must_have_a_price(solve, tmp_path):
     (tmp_path / "today.csv").write_text("Depot,Customer\ns2,c1\ns2,c2")
     assert (
