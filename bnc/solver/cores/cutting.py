@@ -22,6 +22,8 @@ _STALLED, _PATIENCE = 0.005, 3
 _POOL, _POOL_A_CUSTOMER, _REFILLS = 300, 4, 6
 """The LP is solved on the best few columns, which are chosen again until no other is better."""
 _MOST_CELLS, _MOST_SITES = 15_000_000, 40
+_GRID = 1024
+"""Entries are rounded down to so fine a grid, on which sums up to any total demand are exact."""
 _MARGIN = 1e-12
 """Of a bound's terms, for the error of adding them."""
 _NANOSECONDS_A_CELL, _NANOSECONDS_A_COLUMN, _NANOSECONDS_A_PASS = 1, 25, 400_000
@@ -53,7 +55,7 @@ class Cutting:
         for _ in range(_ROUNDS):
             self._solve()
             bounds.append(self.bound)
-            if self.bound > self._limit:
+            if not -inf < self.bound <= self._limit:
                 break
             self._drop(self._least(self._reduced, self._box_start) <= self._limit - self.bound)
             recent = bounds[-1] - bounds[-1 - _PATIENCE] if len(bounds) > _PATIENCE else inf
@@ -167,6 +169,7 @@ class Cutting:
         return bool(added)
 
     def _add(self, entries: Floats, limit: int) -> None:
+        entries = np.floor(entries * _GRID) / _GRID
         self._rows, self._capacity = np.vstack([self._rows, entries]), np.append(self._capacity, limit)
         self.price = np.append(self.price, 0.0)
         self._charge(_NANOSECONDS_A_COLUMN * len(entries) - _NANOSECONDS_A_PASS / 2)

@@ -19,7 +19,7 @@ _AGREEMENT = 1e-8
 _LEAST_EFFICACY = 1e-4
 _MOST_CUTS = {False: 2000, True: 200}
 """In a round at the root, and in one below it."""
-_MOST_REPEATS, _NANOSECONDS_A_NODE = 200, 300_000
+_MOST_REPEATS, _NANOSECONDS_A_POINT = 200, 200_000
 
 
 def build(run: Run, scope: Scope, selection: Selection) -> tuple[Formulation, Program, Gate]:
@@ -123,7 +123,7 @@ class _Hooks:
         self._target, self._whole, self._tamed = target, whole, tamed
         self.bound, self.called, self._at_root = -inf, False, True
         self.lazy = whole and run.options.callback == "lazy"
-        self._last, self._repeats, self._nodes = "", 0, 0
+        self._last, self._repeats = "", 0
 
     @property
     def looping(self) -> bool:
@@ -142,7 +142,7 @@ class _Hooks:
                 self._repeats, self._last = (self._repeats + 1) * (seen == self._last), seen
             if self._whole and self._at_root:
                 run.stats["root_bound"] = run.unscaled(min(value, run.best_seen))
-            if run.stop:
+            if run.should_stop(_NANOSECONDS_A_POINT):
                 return []
             cuts = self._gate.round(
                 self._separators, point, depth > 0, _LEAST_EFFICACY, _MOST_CUTS[depth > 0]
@@ -159,5 +159,4 @@ class _Hooks:
             if run.stats["lp_bound"] is None and bound > -inf:
                 run.stats["lp_bound"] = run.unscaled(bound)
                 run.charge("lp")
-        work, self._nodes = _NANOSECONDS_A_NODE * max(0, nodes - self._nodes), nodes
-        return run.should_stop(work) or bool(run.options.gap and run.within_gap(found))
+        return run.should_stop() or bool(run.options.gap and run.within_gap(found))

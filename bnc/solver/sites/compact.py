@@ -13,6 +13,7 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import has_many_units, select
 from bnc.solver.problem.run import Errand, Run
 from bnc.solver.problem.scope import Scope
+from knapsack.kernel import HaltedError
 
 _MOST_LINKS = 150
 _FIRST_TURN, _LATER = 3e8, 6.0
@@ -32,9 +33,11 @@ class Compact:
         errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
         errand.offer(run.flow)
         run.stats["cores"]["cbc"] = run.stats["cores"].get("cbc", 0) + 1
-        with run.phase("cbc"), suppress(ImpreciseError, ModelTooLargeError):
+        bound = -inf
+        with run.phase("cbc"), suppress(ImpreciseError, ModelTooLargeError, HaltedError):
             selection = select(run.problem, scope, formulation="m")
             bound = branch_and_cut(errand, scope, selection, errand.cutoff, whole=False)
-            run.offer(errand.flow)
-            run.raise_bound(inf if bound == inf else 0.0)
             self._due = _LATER * due
+        run.offer(errand.flow)
+        if bound == inf:
+            run.raise_bound(bound)

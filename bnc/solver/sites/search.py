@@ -27,4 +27,4 @@ def site_first(tree: Tree) -> None:
             if tree.bound <= run.cutoff:
                 tree.step()
                 polish.catch_up()
-                compact.catch_up()
+            compact.catch_up()

@@ -21,6 +21,8 @@ from knapsack import cache
 from knapsack.kernel import KERNELS
 from separators.gate import Tally
 
+_WAIT_SECONDS = 0.03
+
 
 class _Seat:
     """What is known here of one helper."""
@@ -58,7 +60,9 @@ class Workers:
         """Hear the helpers and answer them. It waits a moment only if this process has nothing to do."""
         tree, run = self._tree, self._tree.run
         with run.phase("workers"):
-            self._listen(0.05 if tree.bound > run.cutoff else 0)
+            if tree.bound > run.cutoff:
+                self._listen(_WAIT_SECONDS)
+                run.effort += 1e9 * _WAIT_SECONDS  # the helpers' work, for whatever is due after so much
             while not self._inbox.empty():
                 self._listen(0)
             for seat in self._seats.values():
