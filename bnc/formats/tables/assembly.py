@@ -1,6 +1,6 @@
 """From tables to a draft instance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ from bnc.formats.options import ReadOptions, flag
 from bnc.formats.tables.conversion import convert
 from bnc.formats.tables.grid import Grid, as_text
 from bnc.formats.tables.groups import Groups, spelt_alike
-from bnc.formats.tables.headers import Header, key, parse
+from bnc.formats.tables.headers import key
 from bnc.formats.tables.links import LinkReader
 from bnc.formats.tables.margins import without_margins
+from bnc.formats.tables.modules import link_prices, read_module_costs, read_modules
 from bnc.formats.tables.outline import header_test
-from bnc.formats.tables.schema import FIELDS, PRICES, cost_basis, is_cost
+from bnc.formats.tables.schema import FIELDS, PRICES, cost_basis
 from bnc.formats.tables.settings import read_settings
 from bnc.formats.tables.sources import Source
 from bnc.formats.tables.statuses import read_statuses
@@ -100,7 +101,11 @@ class _Assembly:
         self._read("customers", "demand")
         rules = self._tables["sites"].rules(["handling_cost", "min_load"], self._declared)
         columns |= {f"sites.{field}": column for field, column in rules.items()}
-        module_ids = self._read_modules() if "modules" in self._sources else []
+        module_ids: list[str] = []
+        if "modules" in self._sources:
+            self._tables["modules"] = self._table("modules")
+            module_ids, own = read_modules(self._tables["modules"])
+            columns |= own
         if not (any(fields["site_ids"]) and any(fields["customer_ids"])):
             faults.report()  # without ids, every link would be a fault too
         for kind in _PLACES.values():
@@ -113,7 +118,7 @@ class _Assembly:
         wanted |= any(each is not None for each in (options.cost_per_distance, options.max_distance, *radii))
         self._read_links(wanted, module_ids)
         if "modules" in self._tables:
-            self._read_module_costs(module_ids)
+            columns["modules.cost"] = read_module_costs(self._tables["modules"], module_ids, columns)
         needed = "links.distance" not in columns and (wanted or "link_site" not in fields)
         axes = [self._axes(kind, needed) for kind in _PLACES.values()]
         self._groups.share_coordinates(axes[0][0], self._tables["sites"].source)
@@ -153,28 +158,9 @@ class _Assembly:
             faults.add_each(
                 installed.values > 0, installed.place, lambda _: "installed capacity needs modules"
             )
-        fields["prices"] = {
-            m: columns[name].values for m in modules if (name := f"links.{PRICES}{m}") in columns
-        }
+        fields["prices"] = link_prices(modules, columns, self._declared)
         if "link_site" in fields and (fields["prices"] or "link_fixed_cost" in fields):
             fields.setdefault("unit_cost", np.zeros(len(fields["link_site"])))
-        for k, module in enumerate(modules if fields["prices"] else ()):
-            cost, own = (
-                columns["modules.cost"].values,
-                fields["prices"].get(module, np.full(len(fields["link_site"]), np.nan)),
-            )
-            if np.isnan(cost[k]):
-                cost[k], fields["prices"][module] = 0, np.where(np.isnan(own), np.inf, own)
-            elif (
-                not (cost[k] or columns["modules.cost_per_distance"].values[k])
-                and not self._declared
-                and (count := np.isnan(own).sum())
-            ):
-                warn(
-                    f"{columns['modules.cost'].place(k)}: "
-                    f"{shown(module)} is free on the {count:,} links that have no "
-                    "price for it; leave this cell empty to bar it there"
-                )
 
     def _table(self, kind: str) -> Table:
         return Table(self._sources[kind](header_test(kind, self._options)), kind, self._options, self._faults)
@@ -258,48 +244,6 @@ class _Assembly:
                 f"but {beside.name} says {beside.values[odd[0]]:.15g}"
             )
 
-    def _read_modules(self) -> list[str]:
-        table = self._tables["modules"] = self._table("modules")
-        columns, zeros = self._columns, np.zeros(len(table.rows))
-        sloped = table.filled("cost_per_distance")
-        if "cost" not in table.columns:
-            # Here the unit may be the module itself.
-            self._assume_cost(
-                table, "cost", lambda h: cost_basis(h) == "unit" and not (h.per_amount or h.amount)
-            )
-        columns["modules.capacity"] = table.required("capacity")
-        columns["modules.cost_per_distance"] = (
-            table.required("cost_per_distance") if sloped else Column(zeros, table.place)
-        )
-        named = "id" in table.columns and (
-            table.is_plain("id")
-            or len({*map(as_text, table.cells(table.columns["id"]))} - {""}) == len(zeros)
-        )
-        return table.ids() if named else [f"m{k + 1}" for k in range(len(zeros))]
-
-    def _read_module_costs(self, modules: list[str]) -> None:
-        """One that the links price needs none, and is then barred wherever they do not."""
-        table, columns = self._tables["modules"], self._columns
-        priced = np.array([f"links.{PRICES}{module}" in columns for module in modules], bool)
-        if (
-            "cost" in table.columns
-            or table.is_named("cost")
-            or not (table.filled("cost_per_distance") or priced.all())
-        ):
-            columns["modules.cost"] = table.required("cost", excused=priced)
-        else:
-            columns["modules.cost"] = Column(
-                np.full(len(modules), 0.0 if table.filled("cost_per_distance") else np.nan), table.place
-            )
-
-    def _assume_cost(self, table: Table, field: str, fits: Callable[[Header], bool]) -> None:
-        headers = {c: parse(table.stated(c)) for c in table.free_columns()}
-        found = [
-            c for c, header in headers.items() if is_cost(header) and not header.strange and fits(header)
-        ]
-        if len(found) == 1 and not table.is_named(field):
-            table.assume(field, found[0])
-
     def _read_links(self, wanted: bool, modules: list[str]) -> None:
         fields = self._fields
         self._groups = Groups(fields["site_ids"], fields["group"] or ())
@@ -317,7 +261,7 @@ class _Assembly:
         if "modules" not in self._sources and (
             not counted or counted.dimension in ("truckload", "container")
         ):
-            self._assume_cost(table, "unit_cost", lambda header: cost_basis(header) == "module")
+            table.assume_cost("unit_cost", lambda header: cost_basis(header) == "module")
 
     def _elsewhere(self, end: str, texts: set[str]) -> str | None:
         """The cure, if the links know this end by another of its columns."""

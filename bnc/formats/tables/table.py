@@ -145,6 +145,13 @@ class Table:
             if declared or self.is_named(field) or self.holds_numbers(self.columns[field])
         }
 
+    def assume_cost(self, field: str, fits: Callable[[Header], bool]) -> None:
+        """From the only free column of costs that fits."""
+        headers = {c: parse(self.stated(c)) for c in self.free_columns()}
+        found = [c for c, h in headers.items() if is_cost(h) and not h.strange and fits(h)]
+        if len(found) == 1 and not self.is_named(field):
+            self.assume(field, found[0])
+
     def assume(self, field: str, column: int, reason: str = "") -> None:
         self.columns[field] = column
         warn(
