@@ -81,7 +81,12 @@ def summary(rows: Sequence[Row], time_limit: float) -> str:
             lead = f"{ratio:.1f}" if ratio and solver in OURS else ""
             peak = max(row.peak_mb for row in runs)
             gap = max((_gap(row) for row in runs if not row.proved), default=None)
-            cells = f"{means[solver]:.3g}", lead, "" if gap is None else f"{100 * gap:.2g} %", f"{peak:.0f}"
+            cells = (
+                f"{means[solver]:.3g}",
+                lead,
+                "" if gap is None else f"{float(f'{100 * gap:.2g}'):g} %",
+                f"{peak:.0f}",
+            )
             lines.append([name, solver, f"{proved} of {len(runs)}", *cells])
     header = ["Set", "Solver", "Proved", "Mean seconds", "Times the best peer", "Worst gap", "Peak MB"]
     return common.table(header, lines)
