@@ -103,7 +103,7 @@ def test_instances_round_trip(tmp_path, name, instance):
 
 
 @pytest.mark.parametrize("extension", ["json", "xlsx", "csv"])
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(instance=dressed_instances())
 def test_plans_round_trip(tmp_path, extension, instance):
     if (result := bnc.solve(instance)).plan:

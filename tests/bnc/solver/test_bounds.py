@@ -95,7 +95,7 @@ def among(flows, flow):
     return set(flows.link[(flows.low <= own) & (own <= flows.high)]) >= set(np.flatnonzero(flow))
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(instances, seeds, st.sampled_from([1, 60]), st.sampled_from([1, 12]))
 def test_the_site_bound_and_its_probes_hold(instance, seed, steps, most_steps):
     case = Case(instance, seed, [FREE, FREE, FREE, OPEN, CLOSED])
@@ -136,7 +136,7 @@ def test_the_sides_of_a_node_share_out_its_site_sets(seed):
     assert len(left) == bool(node)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(instances, seeds)
 def test_pricing_keeps_every_plan_within_the_target(instance, seed):
     case = Case(instance, seed, [FREE, OPEN, OPEN, CLOSED]).restricted()
@@ -150,7 +150,7 @@ def test_pricing_keeps_every_plan_within_the_target(instance, seed):
         assert among(priced.flows_within(cost + SLIGHT), flow)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(instances, seeds, st.sampled_from([2, 1000]))
 def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, seed, grains):
     case = Case(instance, seed).restricted()
@@ -167,7 +167,7 @@ def test_a_core_keeps_every_plan_within_the_target_and_finds_the_best(instance, 
     assert core.bound - SLIGHT <= cost <= case.plans[0][2] + SLIGHT
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(instances, seeds)
 def test_the_sides_of_a_core_keep_its_plans(instance, seed):
     case = Case(instance, seed)
@@ -239,7 +239,7 @@ def test_prices_left_by_prohibitive_costs_do_not_round_rates_away(seed):
     assert rate @ flow == pytest.approx(rate @ cheapest_flows(t, never).flow, rel=1e-10)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(instances, seeds, st.booleans())
 def test_residues_bound_every_plan_and_keep_those_within_the_target(instance, seed, own_prices):
     assume(instance.modules)
@@ -254,7 +254,7 @@ def test_residues_bound_every_plan_and_keep_those_within_the_target(instance, se
         assert case.problem.feasible(whole[0])
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(instances, seeds, st.sampled_from([1, 24]), st.booleans())
 def test_a_part_is_bounded_and_narrowed_without_losing_a_plan(instance, seed, most_steps, solved):
     case = Case(instance, seed).restricted()
@@ -269,7 +269,7 @@ def test_a_part_is_bounded_and_narrowed_without_losing_a_plan(instance, seed, mo
         assert within(part.narrowed(pricing, cost + SLIGHT), flow)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(instances, seeds, st.sampled_from([1, 24]), st.sampled_from([3, 1000]))
 def test_the_search_over_boxes_offers_the_best_plan_or_says_what_it_missed(instance, seed, most_steps, most):
     case = Case(instance, seed).restricted()

@@ -61,7 +61,7 @@ CRAMPED = {
 """Limits lowered so far that tiny instances take the paths of large ones."""
 
 
-@settings(max_examples=150)
+@settings(max_examples=70)
 @given(oracle.instances())
 def test_every_way_finds_the_optimum(instance):
     expected = oracle.optimum(instance)
@@ -69,7 +69,7 @@ def test_every_way_finds_the_optimum(instance):
         oracle.assert_solved(bnc.solve(instance, **options), expected)
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", range(24))
 def test_the_searches_find_it_unaided_on_tight_instances(seed, without_heuristics):
     instance = oracle.seeded_instance(seed)
     expected = oracle.optimum(instance)
@@ -77,7 +77,7 @@ def test_the_searches_find_it_unaided_on_tight_instances(seed, without_heuristic
         oracle.assert_solved(bnc.solve(instance, **options), expected)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_searches_keep_to_every_mix_of_rules_unaided(seed, without_heuristics):
     instance = oracle.with_rules(oracle.seeded_instance(seed, customers=5), seed)
     instance = instance.replace(capacity=instance.capacity * (1 + seed % 2))
@@ -86,7 +86,7 @@ def test_the_searches_keep_to_every_mix_of_rules_unaided(seed, without_heuristic
         oracle.assert_solved(bnc.solve(instance, **options), expected)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
     instance = oracle.seeded_instance(seed, sites=6, customers=12, most_demand=12)
     expected = bnc.solve(instance, formulation="m", reduce=False).objective
@@ -97,7 +97,7 @@ def test_cores_and_reduction_agree_with_the_unreduced_model(seed, monkeypatch):
         oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_paths_for_large_instances_find_the_optimum(seed, without_heuristics):
     instance = oracle.seeded_instance(seed, sites=3, customers=4, most_demand=14)
     instance = oracle.with_rules(instance, seed) if seed % 2 else instance

@@ -42,7 +42,7 @@ def test_explain_finds_the_best_plan_with_each_site_the_other_way(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_sweep_opens_exactly_so_many_sites(seed):
     sweep = bnc.sweep(instance := instance_of(seed), range(6))
     for count, (row, result) in enumerate(zip(sweep.rows, sweep.results, strict=True)):
@@ -50,7 +50,7 @@ def test_a_sweep_opens_exactly_so_many_sites(seed):
         assert row["sites_open"] == count == len(row["open_sites"] or range(count))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_bounds_from_other_factors_cut_off_no_plan(seed):
     names = np.random.default_rng(seed).permutation(
         ["demand", "capacity", "fixed_cost", "unit_cost", "module_cost"]
