@@ -9,11 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bnc.solver.cbc.server import Server
-from bnc.solver.kernels import Loader
+from bnc.solver.kernels import Handover, Loader
 from bnc.solving import bound, solve
 from bnc.support.machine import describe_machine
 from bnc.support.processes import Child, EndedError, Parent
-from knapsack import cache
 
 Record = dict[str, Any]
 
@@ -28,7 +27,7 @@ def run_job(payload: bytes, time_limit: float | None, cancelled: Callable[[], bo
     record: Record = {}
     failure = {"status": "overrun", "error": f"stopped {allowed:.0f} s after its start"}
     with Child(_work) as child:
-        child.send((payload, cache.temporary_folder()))
+        child.send((payload, Handover.of_this_process()))
         deadline = time.monotonic() + _START_SECONDS
         try:
             while time.monotonic() < deadline and not cancelled():
@@ -40,9 +39,8 @@ def run_job(payload: bytes, time_limit: float | None, cancelled: Callable[[], bo
 
 
 def _work(parent: Parent) -> None:
-    payload, folder = parent.receive()
-    if folder:
-        cache.use(folder)
+    payload, kernels = parent.receive()
+    kernels.take()
     for report in _reports(payload):
         parent.send(report)
 

@@ -16,8 +16,13 @@ _MOST_TYPOS = 5
 """With more unknown ids, they are likely to have one cause."""
 
 
+def folded(text: str) -> str:
+    """Without differences of case or width."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def loosely(text: str) -> str:
-    return re.sub(r"^([+-]?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"^([+-]?\d+)[.,]0+$", r"\1", folded(text))
 
 
 class Ids:

@@ -6,6 +6,7 @@ Compiling goes on in child processes, side by side, so Ctrl-C and the host's oth
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
@@ -137,6 +138,26 @@ class Loader:
         for child in self._foundries:
             child.end()
         self._inbox, self._foundries = Inbox(), []
+
+
+@dataclass(frozen=True)
+class Handover:
+    """For a child to find this process's kernels, and to load those in use before its work starts."""
+
+    folder: Path | None
+    in_use: list[str]
+
+    @classmethod
+    def of_this_process(cls) -> "Handover":
+        in_use = [name for name, kernel in list(KERNELS.items()) if kernel.loaded]
+        return cls(cache.temporary_folder(), in_use)
+
+    def take(self) -> None:
+        if self.folder:
+            cache.use(self.folder)
+        for name in self.in_use:
+            if kernel := KERNELS.get(name):
+                kernel.load()
 
 
 def usable_cores() -> int:

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from bnc.errors import InputError
@@ -14,12 +13,10 @@ from bnc.instance import Instance
 from bnc.options import Options
 from bnc.plan import Plan
 from bnc.result import Progress, Result, blank_stats
-from bnc.solver.kernels import Loader
+from bnc.solver.kernels import Handover, Loader
 from bnc.solver.problem.hints import Hints, Memory
 from bnc.solving import solve_with
 from bnc.support.processes import Child, EndedError, Parent
-from knapsack import cache
-from knapsack.kernel import KERNELS
 
 Done = Mapping[int, Result]
 """By case."""
@@ -98,14 +95,7 @@ class Runner:
     def _drive(self, child: Child) -> None:
         """If the child fails, its case goes back for this process to solve, and to raise its error."""
         with suppress(EndedError):
-            child.send(cache.temporary_folder())
-            child.send(
-                [
-                    name
-                    for name, kernel in list(KERNELS.items())
-                    if kernel.loaded and name.startswith(("bnc.solver", "knapsack"))
-                ]
-            )
+            child.send(Handover.of_this_process())
             _answer(child)
             while job := self._take(lend=True):
                 try:
@@ -141,11 +131,7 @@ def _answer(child: Child) -> Any:
 
 
 def _work(parent: Parent) -> None:
-    folder: Path | None = parent.receive()
-    if folder:
-        cache.use(folder)
-    for name in parent.receive():
-        KERNELS[name].load()
+    parent.receive().take()
     parent.send("ready")
     memory = Memory()
     while True:

@@ -13,9 +13,11 @@ from bnc.formats.tables.matrix import Links
 
 
 def spelt_alike(groups: Sequence[str], place: Place) -> list[str | None]:
-    """Names that differ only as ids may, or by a full stop, get their first spelling."""
-    first: dict[str, str] = {}
-    meant = [first.setdefault(loosely(group).rstrip(".") or group, group) for group in groups]
+    """Names that differ only as ids may, or by a full stop, get one spelling: the first without a stop."""
+    keys, spelling = [loosely(group).rstrip(".") or group for group in groups], dict[str, str]()
+    for key, group in sorted(zip(keys, groups, strict=True), key=lambda pair: pair[1].endswith(".")):
+        spelling.setdefault(key, group)
+    meant = [spelling[key] for key in keys]
     if changed := [k for k, group in enumerate(groups) if group != meant[k]]:
         k, more = changed[0], f", and {len(changed) - 1:,} more likewise" * (len(changed) > 1)
         warn(f"{place(k)}: {shown(groups[k])} is taken as the group {shown(meant[k])}{more}")

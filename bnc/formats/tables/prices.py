@@ -1,14 +1,13 @@
 """Module prices on links: a column for each module type, or a long rate card with a row for each."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bnc.formats.faults import Faults, quoted, shown, suggestion
-from bnc.formats.ids import OTHER, Ids
+from bnc.formats.ids import OTHER, Ids, folded
 from bnc.formats.journal import warn
 from bnc.formats.tables.grid import as_text
 from bnc.formats.tables.headers import parse
@@ -25,10 +24,10 @@ def module_priced(header: str, modules: Sequence[str]) -> tuple[str, bool] | Non
     """The module whose price a header may hold, and whether it says that it is a price."""
     if header.startswith(PRICE_PREFIX) and (own := header.removeprefix(PRICE_PREFIX)) in modules:
         return own, True
-    text = _loosely(header)
+    text = folded(header)
     for module in sorted(modules, key=len, reverse=True):
         rest, found = re.subn(
-            rf"(?<![^\W_]){re.escape(_loosely(module))}s?(?![^\W_])", " truck ", text, count=1
+            rf"(?<![^\W_]){re.escape(folded(module))}s?(?![^\W_])", " truck ", text, count=1
         )
         h = parse(rest)
         plain = h.roles <= {"module", "cost", "transport", "link"} and h.per <= {"module", "link"}
@@ -101,9 +100,9 @@ def _per_module(table: Table, column: int, modules: Sequence[str], only_costs: b
 
 def is_rate_card(table: Table, modules: Sequence[str]) -> bool:
     """Whether some column names a module in every row. It becomes the field `module`."""
-    known = set(map(_loosely, modules))
+    known = set(map(folded, modules))
     for c in table.free_columns()[:30] if "module" not in table.columns else ():
-        texts = [_loosely(as_text(cell)) for cell in table.cells(c)]
+        texts = [folded(as_text(cell)) for cell in table.cells(c)]
         if "module" in parse(table.header[c]).roles and 2 * sum(text in known for text in texts) > len(texts):
             table.columns["module"] = c
             break
@@ -136,12 +135,8 @@ def read_rate_card(table: Table, ids: Ids, modules: Sequence[str], faults: Fault
 
 
 def _find(text: str, modules: Sequence[str], place: str, faults: Faults) -> str | None:
-    alike = [module for module in modules if _loosely(module) == _loosely(text)]
+    alike = [module for module in modules if folded(module) == folded(text)]
     if text in modules or len(alike) == 1:
         return text if text in modules else alike[0]
     faults.add(place, f"there is no module {shown(text)}{suggestion(text, modules)}")
     return None
-
-
-def _loosely(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()

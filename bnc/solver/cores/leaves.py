@@ -63,7 +63,7 @@ class Leaves:
         if not routing:
             return Leaf(site_set, np.zeros(len(is_open)), inf, inf)
         if not (run.problem.modular or network.single_source):
-            self._count("flow")
+            self._run.count_cores("flow")
             run.offer(routing.flow)
             return Leaf(site_set, routing.site_price, routing.cost, inf)
         price, bound = routing.site_price, self._bound(site_set.sites, routing.site_price, routing)
@@ -99,7 +99,7 @@ class Leaves:
         with run.phase("cores"):
             effort, bound, way = run.effort, leaf.bound, turns.way
             if turns.is_new(way):
-                self._count(way.name)
+                self._run.count_cores(way.name)
             way.advance(self.shop, leaf)
             leaf.bound = run.problem.rounded_up(leaf.bound)
             if leaf.bound <= run.cutoff:
@@ -184,7 +184,3 @@ class Leaves:
             turns.add(ByCbc())
         else:
             split(self.shop, leaf, patterns.search)
-
-    def _count(self, way: str) -> None:
-        cores = self._run.stats["cores"]
-        cores[way] = cores.get(way, 0) + 1

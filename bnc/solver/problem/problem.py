@@ -71,10 +71,13 @@ class Problem:
         """By site: whether it has rivals."""
         return np.bincount(self.group)[self.group] > 1
 
-    def open_sites(self, flow: Ints) -> Ints:
+    def is_open(self, flow: Ints) -> Flags:
         """The sites that ship something or are forced open, and the cheapest idle ones up to `min_sites`."""
         used = np.bincount(self.network.site[flow > 0], minlength=len(self.sites)) > 0
-        return np.flatnonzero(self.filled_up(used | (self.sites == OPEN), self.network.min_load == 0))
+        return self.filled_up(used | (self.sites == OPEN), self.network.min_load == 0)
+
+    def open_sites(self, flow: Ints) -> Ints:
+        return np.flatnonzero(self.is_open(flow))
 
     def filled_up(self, is_open: Flags, among: Flags) -> Flags:
         """With the cheapest of these sites that may open too, as far as `min_sites` needs any."""
@@ -98,8 +101,8 @@ class Problem:
         )
 
     def feasible(self, flow: Ints) -> bool:
-        network, used, is_open = self.network, np.flatnonzero(flow), np.zeros(len(self.sites), bool)
-        load, is_open[self.open_sites(flow)] = np.bincount(network.site[used], flow[used], len(is_open)), True
+        network, used, is_open = self.network, np.flatnonzero(flow), self.is_open(flow)
+        load = np.bincount(network.site[used], flow[used], len(is_open))
         return bool(
             ((flow[used] > 0) & (flow[used] <= network.limit[used])).all()
             and (np.bincount(network.customer[used], flow[used], len(network.demand)) == network.demand).all()

@@ -107,6 +107,9 @@ class Run:
             self.bound = bound
             self._record(new_plan=False)
 
+    def count_cores(self, way: str, count: int = 1) -> None:
+        self.stats["cores"][way] = self.stats["cores"].get(way, 0) + count
+
     def unscaled(self, cost: float) -> float | None:
         return float(f"{cost / self.problem.scale:.15g}") if abs(cost) < inf else None
 

@@ -32,7 +32,7 @@ class Compact:
             return
         errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
         errand.offer(run.flow)
-        run.stats["cores"]["cbc"] = run.stats["cores"].get("cbc", 0) + 1
+        run.count_cores("cbc")
         bound = -inf
         with run.phase("cbc"), suppress(ImpreciseError, ModelTooLargeError, HaltedError):
             selection = select(run.problem, scope, formulation="m")

@@ -23,8 +23,7 @@ from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.sharing import Order, Race, Report, light, share, share_core
 from bnc.solver.sites.tree import Tree
 from bnc.support.processes import Parent
-from knapsack import cache
-from knapsack.kernel import KERNELS, HaltedError, Ints
+from knapsack.kernel import HaltedError, Ints
 
 _TURN_SECONDS = 0.03
 """From an order to its report."""
@@ -32,12 +31,8 @@ _TURN_SECONDS = 0.03
 
 def serve(parent: Parent) -> None:
     parent.send((None, "started"))
-    work, folder, in_use, number, flow, start = parent.receive()
-    if folder:
-        cache.use(folder)
-    for name in in_use:
-        with suppress(KeyError):
-            KERNELS[name].load()
+    work, kernels, number, flow, start = parent.receive()
+    kernels.take()
     translation, problem, options = pickle.loads(work)
     try:
         _Helper(

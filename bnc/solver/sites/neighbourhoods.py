@@ -48,7 +48,7 @@ class Neighbourhoods:
         run, sites, site_price = self._run, self._tree.root.sites, self._tree.site_price
         if (flow := run.flow) is None:
             return
-        is_open = np.isin(np.arange(len(sites)), run.problem.open_sites(flow))
+        is_open = run.problem.is_open(flow)
         moving = bool((sites[~is_open] == FREE).any() and self._random.integers(2))
         some = self._nearby(flow, is_open, (sites == FREE) & moving, site_price, self._size[moving])
         with run.phase("heuristics"):

@@ -60,8 +60,7 @@ class Tree:
         self._unfinished: tuple[Flags, Routing] | None = None
         if start and run.flow is not None:
             self._spent, self._credit = _HEAD_START, 0.0
-            is_open = np.isin(np.arange(len(self.root.sites)), run.problem.open_sites(run.flow))
-            if routing := self.router.route(is_open):
+            if routing := self.router.route(run.problem.is_open(run.flow)):
                 self._best_routing = routing.cost
 
     def __len__(self) -> int:

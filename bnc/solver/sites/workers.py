@@ -13,12 +13,11 @@ from math import inf
 
 from bnc.errors import ModelTooLargeError
 from bnc.solver.cores.leaf import Leaf
+from bnc.solver.kernels import Handover
 from bnc.solver.sites import helper
 from bnc.solver.sites.sharing import Order, Race, Report, share, share_core
 from bnc.solver.sites.tree import Tree
 from bnc.support.processes import Child, EndedError, Inbox, receive, with_code
-from knapsack import cache
-from knapsack.kernel import KERNELS
 from separators.gate import Tally
 
 _WAIT_SECONDS = 0.03
@@ -124,11 +123,8 @@ class Workers:
             seat.race.bound = max(seat.race.bound, message.bound)
             seat.race = None if message.over else seat.race
         elif message == "started":
-            in_use = [name for name, kernel in list(KERNELS.items()) if kernel.loaded]
             number, seat.cost = 1 + list(self._seats).index(child), run.cost
-            child.send(
-                (self._work, cache.temporary_folder(), in_use, number, run.flow, self._tree.branching.start)
-            )
+            child.send((self._work, Handover.of_this_process(), number, run.flow, self._tree.branching.start))
 
     def _take(self, seat: _Seat, report: Report) -> None:
         run = self._tree.run
@@ -138,7 +134,7 @@ class Workers:
             self._tree.push(node)
         run.stats["nodes"] += report.explored
         for way, count in report.cores.items():
-            run.stats["cores"][way] = run.stats["cores"].get(way, 0) + count
+            run.count_cores(way, count)
         for name, tally in report.tallies.items():
             total = vars(run.tallies.setdefault(name, Tally()))
             total.update({key: total[key] + value for key, value in vars(tally).items()})

@@ -215,6 +215,12 @@ def test_a_group_spelt_otherwise_is_the_same_with_a_warning(read, other):
     assert "row 3, column 'Size group'" in instance.origin.warnings[0]
 
 
+def test_a_stray_full_stop_does_not_name_the_group(read):
+    instance = read(sites=("Size group", "Leeds.", "Leeds"))
+    assert instance.group == ("Leeds", "Leeds")
+    assert "row 2, column 'Size group'" in instance.origin.warnings[0]
+
+
 @pytest.mark.parametrize(("mark", "warned"), [("n/a", 1), ("x", 1), ("-", 0)])
 def test_a_doubtful_mark_bars_a_module_with_a_warning(read, mark, warned):
     instance = read(lanes=("Price semi", 90, mark, 80, mark))
