@@ -12,7 +12,7 @@ import numpy as np
 from bnc.solver.problem.network import Network, totals
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, kernel
 
-_WORK_A_CALL = 20_000_000
+_WORK_A_CALL = 4_000_000
 _SOLVED, _PAUSED, _STUCK = 0, 1, 2
 _WIDEST_PRICES = 1e3
 """Times the mean rate paid. A higher price, left by a prohibitive cost, would round digits of rates away."""
