@@ -3,6 +3,7 @@
 import argparse
 import json
 import multiprocessing
+import traceback
 from collections.abc import Callable, Iterable, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -28,23 +29,32 @@ def fill_cache() -> None:
 
 
 def apart(timeout: float, function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The value of a call in a fresh process, and its peak memory in MB; None if it crashes or overruns."""
+    """The value of a call in a fresh process, and its peak memory in MB; None if it dies or overruns.
+
+    An exception is raised here, or a fault in a script would pass for a solver's time-out.
+    """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_answer, args=(theirs, function, arguments))
     process.start()
     theirs.close()
     try:
-        return ours.recv() if ours.poll(timeout) else (None, 0.0)
+        value, peak = ours.recv() if ours.poll(timeout) else (None, 0.0)
     except EOFError:
         return None, 0.0
     finally:
         process.kill()
         process.join()
+    if isinstance(value, Exception):
+        raise value
+    return value, peak
 
 
 def _answer(pipe: Connection, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
-    pipe.send((function(*arguments), peak_memory_mb()))
+    try:
+        pipe.send((function(*arguments), peak_memory_mb()))
+    except Exception:
+        pipe.send((RuntimeError(traceback.format_exc()), 0.0))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

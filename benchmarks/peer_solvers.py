@@ -141,8 +141,8 @@ def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.
     )
 
 
-def run_peer(peer: str, instance: bnc.Instance, time_limit: float) -> Outcome:
-    model = compact_model(instance)
+def run_peer(peer: str, instance: bnc.Instance, time_limit: float, strong: bool = True) -> Outcome:
+    model = compact_model(instance, strong)
     if peer == "HiGHS":
         return _highs(model, time_limit)
     with tempfile.TemporaryDirectory() as folder:
