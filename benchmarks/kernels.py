@@ -1,8 +1,10 @@
 """Model building, a separation round against plain Python, the callback's share, and the command's start."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -90,14 +92,17 @@ def paper_run(instance: bnc.Instance, reduce: bool, time_limit: float) -> str:
 
 
 def command_figures(small: bnc.Instance) -> Iterator[tuple[str, str]]:
-    def timed(*words: str) -> str:
-        command = [sys.executable, "-m", "bnc", *words]
-        return f"{seconds(lambda: subprocess.run(command, check=True, capture_output=True), 7):.2f} s"
+    def timed(*words: str) -> float:
+        command, started = [sys.executable, "-m", "bnc", *words], time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        return time.perf_counter() - started
 
     with tempfile.TemporaryDirectory() as folder:
         bnc.write(small, path := Path(folder) / "small.json")
-        yield "`bnc solve` on 4 × 8, whole process", timed("solve", str(path))
-    yield "`bnc --help`", timed("--help")
+        yield "`bnc solve` on 4 × 8, whole process, with an empty cache", f"{timed('solve', str(path)):.1f} s"
+        yield "The same again", f"{median(timed('solve', str(path)) for _ in range(7)):.2f} s"
+        yield "`bnc compile`, for the other kernels", f"{timed('compile'):.1f} s"
+        yield "`bnc --help`", f"{median(timed('--help') for _ in range(7)):.2f} s"
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -87,10 +88,13 @@ def workers(folder: Path | None) -> Iterator[list[str]]:
     chosen = [Case(f"{name}, seed {seed}", generated(name, seed)) for name, seed in _GENERATED_FOR_WORKERS]
     for name in ("standing", "field-large", "gadegaard", "diaz", "avella", "klose_large") if folder else ():
         chosen += [case for case in cases(name, folder) if case.name in _FOR_WORKERS]
+    ratios = []
     for case in chosen:
         one, two = (bnc.solve(case.instance, workers=count, time_limit=60) for count in (1, 2))
         times = [f"{result.seconds:.1f}" if result.stop == "proved" else "unproved" for result in (one, two)]
-        yield [case.name, *times, f"{one.seconds / two.seconds:.2f}"]
+        ratios.append(one.seconds / two.seconds)
+        yield [case.name, *times, f"{ratios[-1]:.2f}"]
+    yield ["Geometric mean", "", "", f"{geometric_mean(ratios):.2f}"]
 
 
 def studies(instance: bnc.Instance) -> Iterator[list[str]]:
