@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from math import fsum
 from typing import Any
 
@@ -191,4 +192,4 @@ class _Links:
 
 def _places(ids: Sequence[str], named: Sequence[str]) -> NDArray[np.int64]:
     places = dict(zip(ids, range(len(ids)), strict=True))
-    return np.array([places.get(name, -1) for name in named], np.int64)
+    return np.fromiter(map(places.get, named, repeat(-1)), np.int64, len(named))

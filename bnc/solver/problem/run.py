@@ -19,8 +19,8 @@ from separators.gate import Tally
 
 _REPORT_SECONDS = 0.1
 _GRACE_SECONDS = 0.6
-_CLOSING_SECONDS_A_CUSTOMER = 5e-6
-"""To write out the plan and check it."""
+_CLOSING_SECONDS_A_CUSTOMER = 8e-6
+"""To write out the plan and check it, on a slow machine."""
 
 
 class Run:
