@@ -21,17 +21,15 @@ _WAYS: dict[str, dict[str, Any]] = {
     "paper's cuts, unreduced": {"cuts": "paper", "reduce": False},
 }
 _LARGEST = ("tight-70x20000-L2", "large-250x8000-L2", "kilos-10x200000")
-_FOR_WORKERS = (
-    "standing-15x100",
-    "pallets-30x250",
-    "gadegaard/50-200-2-2.dat",
-    "gadegaard/60-300-2-1.dat",
-    "gadegaard/60-300-2-2.dat",
-    "diaz/p33.txt",
-    "avella/i500_1.txt",
-    "klose_large/T500x200_10_1.cfl",
-)
-"""The reference instances that one worker proves in 5 to 60 s."""
+_FOR_WORKERS = {
+    "standing": ["standing-15x100"],
+    "field-large": ["pallets-30x250"],
+    "gadegaard": ["50-200-2-2.dat", "60-300-2-1.dat", "60-300-2-2.dat"],
+    "diaz": ["p33.txt"],
+    "avella": ["i500_1.txt"],
+    "klose_large": ["T500x200_10_1.cfl"],
+}
+"""By set, the reference instances that one worker proves in 5 to 60 s."""
 _GENERATED_FOR_WORKERS = [("split-30x40-L2", 3), ("towns-150x150", 0)]
 
 
@@ -86,8 +84,8 @@ def sparse_runs(instance: bnc.Instance) -> Iterator[list[str]]:
 
 def workers(folder: Path | None) -> Iterator[list[str]]:
     chosen = [Case(f"{name}, seed {seed}", generated(name, seed)) for name, seed in _GENERATED_FOR_WORKERS]
-    for name in ("standing", "field-large", "gadegaard", "diaz", "avella", "klose_large") if folder else ():
-        chosen += [case for case in cases(name, folder) if case.name in _FOR_WORKERS]
+    for name, wanted in _FOR_WORKERS.items() if folder else ():
+        chosen += [case for case in cases(name, folder) if case.name.removeprefix(f"{name}/") in wanted]
     ratios = []
     for case in chosen:
         one, two = (bnc.solve(case.instance, workers=count, time_limit=60) for count in (1, 2))

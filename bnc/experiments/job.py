@@ -27,7 +27,7 @@ def run_job(payload: bytes, time_limit: float | None, cancelled: Callable[[], bo
     record: Record = {}
     failure = {"status": "overrun", "error": f"stopped {allowed:.0f} s after its start"}
     with Child(_work) as child:
-        child.send((payload, Handover.of_this_process()))
+        child.send((payload, Handover.of_this_process(preload=False)))
         deadline = time.monotonic() + _START_SECONDS
         try:
             while time.monotonic() < deadline and not cancelled():

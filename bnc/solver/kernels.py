@@ -142,15 +142,16 @@ class Loader:
 
 @dataclass(frozen=True)
 class Handover:
-    """For a child to find this process's kernels, and to load those in use before its work starts."""
+    """For a child to find this process's kernels, and to load some before its work starts."""
 
     folder: Path | None
     in_use: list[str]
 
     @classmethod
-    def of_this_process(cls) -> "Handover":
-        in_use = [name for name, kernel in list(KERNELS.items()) if kernel.loaded]
-        return cls(cache.temporary_folder(), in_use)
+    def of_this_process(cls, preload: bool = True) -> "Handover":
+        """With `preload`, the child loads those of site-first that are in use here."""
+        in_use = [name for name, kernel in list(KERNELS.items()) if preload and kernel.loaded]
+        return cls(cache.temporary_folder(), [name for name in in_use if not name.startswith("separators.")])
 
     def take(self) -> None:
         if self.folder:
