@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import cache
+from operator import add, le
 
 import numpy as np
 from hypothesis import strategies as st
@@ -128,18 +129,18 @@ def patterns(instance, j):
         if sum(flows) != demand or (instance.single_source and 0 < max(flows) < demand):
             continue
         if (cost := sum(link_cost(instance, links[i], q) for i, q in enumerate(flows) if q)) < math.inf:
-            yield flows, cost
+            yield flows, float(cost)
 
 
 def cheapest_by_load(instance):
     """For every vector of site loads that can occur, the least cost of the links."""
-    best = {(0,) * len(instance.site_ids): 0.0}
+    best, capacity = {(0,) * len(instance.site_ids): 0.0}, instance.capacity.tolist()
     for j in range(len(instance.demand)):
         options, before, best = list(patterns(instance, j)), best, {}
         for (loads, paid), (flows, cost) in itertools.product(before.items(), options):
-            after = tuple(a + b for a, b in zip(loads, flows, strict=True))
-            if all(load <= size for load, size in zip(after, instance.capacity.tolist(), strict=True)):
-                best[after] = min(best.get(after, math.inf), paid + cost)
+            after = tuple(map(add, loads, flows))
+            if all(map(le, after, capacity)) and paid + cost < best.get(after, math.inf):
+                best[after] = paid + cost
     return best
 
 
@@ -169,10 +170,10 @@ def site_cost(instance, loads):
 
 def optimum(instance):
     """None if the instance is infeasible."""
-    best = min(
-        (cost + site_cost(instance, loads) for loads, cost in cheapest_by_load(instance).items()),
-        default=math.inf,
-    )
+    best = math.inf
+    for loads, cost in cheapest_by_load(instance).items():
+        if cost < best:
+            best = min(best, cost + site_cost(instance, loads))
     return None if best == math.inf else best
 
 

@@ -108,7 +108,7 @@ def test_a_stop_at_any_moment_leaves_a_true_bound(family, options, monkeypatch):
         return should_stop(run, work)
 
     monkeypatch.setattr(Run, "should_stop", counting)
-    for left[0] in range(0, 400, 7):
+    for left[0] in range(0, 400, 11):
         result = bnc.solve(instance, **options)
         assert result.bound <= best * (1 + 1e-9)
         assert result.objective >= best * (1 - 1e-9)

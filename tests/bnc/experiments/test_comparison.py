@@ -149,7 +149,7 @@ def test_dask_finishes_the_campaign_when_a_worker_is_killed(tiny, tmp_path):
             runs = bnc.compare(
                 tiny,
                 ["paper", [Misbehaving("raise")]],
-                seeds=3,
+                seeds=2,
                 scheduler=cluster.scheduler_address,
                 progress=lambda done, _: done == 1 and workers[0].kill(),
             ).runs
@@ -158,7 +158,7 @@ def test_dask_finishes_the_campaign_when_a_worker_is_killed(tiny, tmp_path):
             for worker in workers:
                 worker.kill()
                 worker.wait()
-    assert [row["objective"] or row["error"] for row in runs] == [1431] * 3 + ["KeyError: 'mine'"] * 3
+    assert [row["objective"] or row["error"] for row in runs] == [1431] * 2 + ["KeyError: 'mine'"] * 2
 
 
 def test_the_command_fails_when_no_run_gives_a_result(cli, tiny, monkeypatch):

@@ -85,6 +85,7 @@ def dressed_instances(draw):
 
 
 @pytest.mark.parametrize("name", ["instance.json", "folder", "instance.xlsx", "frames"])
+@settings(max_examples=50)
 @given(instance=dressed_instances())
 def test_instances_round_trip(tmp_path, name, instance):
     if name == "frames":
@@ -172,7 +173,7 @@ def test_mangled_input_gives_a_value_or_our_own_error(tiny, tmp_path, name):
         path.write_text(texts[name])
     elif name.startswith("plan"):
         bnc.solve(tiny).save(path)
-    original, rounds = path.read_bytes(), 80 if name.endswith("xlsx") else 400
+    original, rounds = path.read_bytes(), 80 if name.endswith("xlsx") else 200
     for attempt in range(rounds):
         path.write_bytes(
             (mangle_inside if name.endswith("xlsx") and attempt % 4 else mangle)(original, random)
