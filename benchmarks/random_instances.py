@@ -92,6 +92,11 @@ def _plain(seed: int) -> bnc.Instance:
     prices = prices * chance(0.95, count) * (not (in_towns and chance(0.5)))
     slopes = costs(4, count) * (in_towns or chance(0.4))
 
+    if count > 1 and seed % 7 == 0:  # groupage beside trucks
+        sizes[0] = min(random.choice([1, 1, 2, 10]), sizes[1])
+        share = sizes[0] / sizes[1] * random.uniform(1, 4)
+        prices[0], slopes[0] = prices[1] * share, slopes[1] * share
+
     unit = random.choice([1, 0.1, 0.25, 0.001], p=[0.8, 0.08, 0.06, 0.06])
     return bnc.Instance.from_arrays(
         capacity=capacity * unit,

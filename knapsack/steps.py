@@ -1,6 +1,8 @@
 """α is a staircase. A *step* is a range of flows with one α: a link has tens where it has 100,000 flows.
 
-Where a range has too many, its two ends keep their steps, and the middle gets a few lines that lie below α.
+A small module, such as a rate for each kilogram beside trucks, adds long flights of equal steps. One line, a
+*ramp*, stands for such a flight: it is exact if the module holds one unit, and else meets each step's top.
+Where a range still has too many steps, its two ends keep theirs, and the middle gets a few lines below α.
 """
 
 from typing import Any, NamedTuple
@@ -11,10 +13,14 @@ from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, IntTab
 from knapsack.modules import Tariff, cover_cost, same_cost, scratch, step_from
 
 _BATCH = 1 << 16
+_SMALL = 5
+"""A small module costs so many times less than any larger one."""
+_MOST_WITHOUT_RAMPS = 100
+"""Steps in a range with a small module. More would only multiply the boxes."""
 
 
 class Steps(NamedTuple):
-    """On `low..high` of the range `owner`, α(q) ≥ base + slope × q. If `exact`, α is `base` there."""
+    """On `low..high` of the range `owner`, α(q) ≥ base + slope × q. If `exact`, α is that line there."""
 
     owner: Ints
     low: Ints
@@ -24,17 +30,20 @@ class Steps(NamedTuple):
     exact: Flags
 
 
-def steps(t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: Poll) -> Steps:
+def steps(
+    t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, poll: Poll, ramps: bool = True
+) -> Steps:
     """Here α includes the fee. Each range of positive flows comes in ascending pieces.
 
-    They are all exact if it has at most `most` steps. Else it gets about three times that many.
+    Without `ramps`, they are all flat and exact if it has at most `most` steps. With more, it gets about
+    three times that many.
     """
     parts: list[list[Any]] = []
     done, most = 0, max(most, 2)
     room = min(_BATCH, int(np.minimum(high - low + 1, 3 * most).sum())) + 3 * most + 2
     while not parts or done < len(low):
         out = Steps._make(np.empty(room, kind) for kind in (np.int64,) * 3 + (float, float, bool))
-        done, count = _walk(t, price_list, low, high, most, done, out)
+        done, count = _walk(t, price_list, low, high, most, ramps, done, out)
         if poll(100 * count) and done < len(low):
             raise HaltedError
         parts.append([column[:count] for column in out])
@@ -58,9 +67,44 @@ def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTab
     return base, slope
 
 
+@inner
+def _small_type(t: Tariff, s: int) -> int:
+    """The type for ramps, or −1: that of one unit, or a small one that is not the most economical."""
+    small = 0
+    for module in range(len(t.size)):
+        if (t.size[module], t.prices[s, module]) < (t.size[small], t.prices[s, small]):
+            small = module
+    beaten, price = False, t.prices[s, small]
+    for module in range(len(t.size)):
+        if t.size[module] > t.size[small] > 1 and t.prices[s, module] <= _SMALL * price:
+            return -1
+        beaten |= t.prices[s, module] * t.size[small] < price * t.size[module]
+    return small if beaten or t.size[small] == 1 else -1
+
+
+@inner
+def _climb(
+    t: Tariff, s: int, module: int, low: int, high: int, cost: float, work: tuple[IntTable, FloatTable]
+) -> tuple[int, float]:
+    """From `low`, where α is `cost`: how far more of these modules are the cheapest way on, and α there.
+
+    A module never adds more than its price to α. So if n of them add n prices, fewer do likewise.
+    """
+    size, price = t.size[module], t.prices[s, module]
+    count, reached, stride, above = 0, cost, 1, (high - low) // size + 1
+    while above - count > 1:
+        more = min(count + stride, (count + above) // 2)
+        own = cover_cost(t, s, low + more * size, work)
+        if same_cost(own, cost + more * price):
+            count, reached, stride = more, own, 8 * min(stride, high)
+        else:
+            above = more
+    return low + count * size, reached
+
+
 @kernel
 def _walk(
-    t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, first: int, out: Steps
+    t: Tariff, price_list: Ints, low: Ints, high: Ints, most: int, ramps: bool, first: int, out: Steps
 ) -> tuple[int, int]:
     """Fill `out` from the range `first` on. Returns the range at which it was full, and its count."""
     count, work = 0, scratch(t)
@@ -69,8 +113,12 @@ def _walk(
             return k, count
         s, q, last, begun = price_list[k], low[k], high[k], count
         dearest, resume, stride = cover_cost(t, s, last, work), 0, 0
+        small = _small_type(t, s) if ramps and dearest else -1
+        climbing = small >= 0 and t.size[small] == 1
         while q <= last:
-            if count - begun == most:
+            if count - begun == min(most, _MOST_WITHOUT_RAMPS) and small >= 0 and not climbing:
+                count, q, climbing = begun, low[k], True
+            elif count - begun == most:
                 # Leave as much at the high end as `most` steps have covered at the low one.
                 resume = last + 1 - (q - low[k])
                 stride = (resume - q) // ((most + 1) // 2) + 1
@@ -83,8 +131,16 @@ def _walk(
             else:
                 base, top = step_from(t, s, q, work) if dearest else (0.0, last)
                 top = last if same_cost(base, dearest) else min(top, last)
-                if count > begun and out.exact[count - 1] and same_cost(out.base[count - 1], base):
+                flat = count > begun and out.exact[count - 1] and not out.slope[count - 1]
+                if flat and same_cost(out.base[count - 1], base):
                     count, q, base = count - 1, out.low[count - 1], out.base[count - 1]
+                elif climbing and q > t.installed[s] and top - q + 1 == t.size[small]:
+                    size = t.size[small]
+                    end, cost = _climb(t, s, small, q, last, base, work)
+                    if end - q > size * (size > 1):
+                        # Modules of this type would take any flow on to `end`, so α cannot be much less.
+                        slope, exact, top = t.prices[s, small] / size, size == 1, end - (size > 1)
+                        base = cost - slope * (end + size - 1) * (1 + 1e-15)
             out.owner[count], out.low[count], out.high[count] = k, q, top
             out.base[count], out.slope[count], out.exact[count] = base, slope, exact
             count, q = count + 1, top + 1

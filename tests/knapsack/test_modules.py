@@ -54,3 +54,26 @@ def test_steps_cover_a_range_and_never_lie_above_alpha(kinds, top, low, width, m
         for q in range(first, last + 1):
             slack = cheapest_cover(*kinds, q) - base - slope * q
             assert -1e-9 <= slack <= (1e-9 if exact else np.inf)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_ramps_lie_below_alpha_and_stand_for_whole_flights(seed):
+    random, small = np.random.default_rng(seed), [1, 2, 5][seed % 3]
+    sizes = np.append(small, random.integers(150, 400, 1 + seed % 2))
+    prices = sizes * np.append(random.uniform(1.5, 4), random.uniform(0.8, 1, len(sizes) - 1))
+    fee, installed = random.integers(0, 2, 2) * random.integers(1, 90, 2)
+    low, high = np.sort(random.integers(1, 1500, 2)) + np.array([0, 500])
+    alpha = np.zeros(high + 1)
+    for q in range(installed + 1, high + 1):
+        alpha[q] = (prices + alpha[np.maximum(q - sizes, 0)]).min()
+    terms = priced(sizes, prices, seed % 4 * 300)._replace(fee=np.array([1.0 * fee]))
+    ends = np.array([0]), np.array([low]), np.array([high])
+    own = steps(terms._replace(installed=np.array([installed])), *ends, 24, never)
+
+    piece = np.repeat(np.arange(len(own.low)), own.high - own.low + 1)
+    slack = fee + alpha[low:] - own.base[piece] - own.slope[piece] * np.arange(low, high + 1)
+    assert slack.min() >= -1e-9
+    assert (slack[own.exact[piece]] <= 1e-9).all()
+    if len(sizes) == 2:
+        assert len(own.low) <= 24 or high - low > 6 * sizes[1]
+        assert len(own.low) > 24 or slack.max() < (prices[0] if small > 1 else 1e-9)
