@@ -143,7 +143,8 @@ def most_steps(network: Network) -> int:
 def in_steps(problem: Problem, scope: Scope) -> Formulation:
     """(DM+) in steps: a binary z for each step of α, and a surplus over the chosen step's least flow."""
     network, hull, (link, low, high) = problem.network, scope.hull(), scope.flows
-    own = steps(network.tariff, network.price_list[link], low, high, most_steps(network), lambda _: False)
+    terms = network.price_list[link]
+    own = steps(network.tariff, terms, low, high, most_steps(network), lambda _: False, ramps=False)
     link = np.searchsorted(hull.link, link)[own.owner]
     pieces_by_link = np.bincount(link, minlength=len(hull.link))
     counted = (pieces_by_link > most_steps(network)) & problem.modular

@@ -1,7 +1,8 @@
 """Turns for CBC on all of (M), where that model is tiny and the search has stalled.
 
 With a few customers that each need hundreds of modules, countless boxes cost nearly the same, while (M) has
-only one whole number for each link and module type.
+only one whole number for each link and module type. Under single sourcing, CBC's cuts see through packings
+that the cores would try in every order.
 """
 
 from contextlib import suppress
@@ -23,7 +24,8 @@ _FIRST_TURN, _LATER = 3e8, 6.0
 class Compact:
     def __init__(self, run: Run) -> None:
         problem = run.problem
-        suited = problem.modular and len(problem.network.site) <= _MOST_LINKS and has_many_units(problem)
+        packs = problem.network.single_source or (problem.modular and has_many_units(problem))
+        suited = packs and len(problem.network.site) <= _MOST_LINKS
         self._run, self._due = run, _FIRST_TURN if suited and run.options.core == "auto" else inf
 
     def catch_up(self) -> None:

@@ -120,9 +120,23 @@ def test_cuts_on_boxes_lose_no_plan(seed, monkeypatch, without_heuristics):
     oracle.assert_solved(bnc.solve(instance, core="patterns"), expected)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_groupage_beside_trucks(seed, monkeypatch, without_heuristics):
+    small = 1 + seed % 2
+    instance = oracle.seeded_instance(seed, sites=2, customers=4, most_demand=45)
+    instance = instance.replace(modules=[(small, 3.1 * small, 0.1), (19, 37, 1)])
+    instance = oracle.with_rules(instance, seed) if seed % 3 == 2 else instance
+    expected = oracle.optimum(instance)
+    monkeypatch.setattr("bnc.solver.cores.workshop.FEW_STEPS", 4)
+    for most in (4, 100):
+        monkeypatch.setattr("bnc.solver.cores.workshop._MANY_STEPS", most)
+        for way in ("pattern cores", "reduced steps"):
+            oracle.assert_solved(bnc.solve(instance, **WAYS[way]), expected)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_cbc_on_the_compact_model_ends_a_search_rightly(seed, monkeypatch, without_heuristics):
-    instance = bnc.generate("kilos", 4, 6, seed=seed)
+    instance = bnc.generate("kilos", 4, 6, seed=seed).replace(single_source=seed % 3 == 0)
     instance = oracle.with_rules(instance, seed) if seed % 2 else instance
     expected = bnc.solve(instance, core="patterns").objective
     monkeypatch.setattr("bnc.solver.sites.compact._FIRST_TURN", 1e5)
