@@ -10,7 +10,8 @@ from bnc.solver.problem.network import CLOSED, FREE, Network, Ranges, least_rate
 from knapsack.kernel import Flags, Floats, Ints, Poll, kernel
 from knapsack.patterns import Purse, cheapest_patterns
 
-_STEPS = 12
+_STEPS, _MOST_TIMES = 12, 5
+"""On a link. Each module type beyond three adds as many again, up to so many times, if memory allows."""
 _MOST_LINKS_KEPT = 100_000
 """The steps of a larger network are made afresh, for the few links that need them."""
 
@@ -58,7 +59,10 @@ class Floors:
             return Part(
                 network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll
             )
-        kept: Part = self._memory.steps or Part(network, free, all_flows(network, free), _STEPS, self._poll)
+        most = _STEPS * max(
+            1, min(len(network.tariff.size) - 2, _MOST_TIMES, _MOST_LINKS_KEPT // len(contends))
+        )
+        kept: Part = self._memory.steps or Part(network, free, all_flows(network, free), most, self._poll)
         self._memory.steps = kept
         return kept
 
