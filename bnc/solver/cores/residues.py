@@ -22,7 +22,7 @@ from bnc.solver.problem.network import (
     totals,
 )
 from bnc.solver.problem.transport import Transport, cheapest_flows
-from knapsack.kernel import Floats, Ints, Poll
+from knapsack.kernel import Floats, HaltedError, Ints, Poll
 from knapsack.trellis import Rows
 
 _LARGEST_MODULUS, _MANY_MODULES = 1200, 8
@@ -62,12 +62,19 @@ class Residues:
 
         owner, flow, _ = Ranges(np.arange(len(link)), low, high).units()
         cost = link_costs(network, link[owner], flow, self._poll)
-        self._poll(500_000 + 200 * len(flow))
-        classes, own = np.unique(owner * modulus + flow % modulus, return_inverse=True)
+        self._charge(500_000 + 200 * len(flow))
+        widths = np.minimum(high - low + 1, modulus)
+        first_class = starts(widths)
+        # A narrow range whose flows pass a multiple of the modulus has its least residues last.
+        wrapped = np.clip(low % modulus + widths - modulus, 0, None)
+        own = first_class[owner] + ((flow - low[owner]) % modulus + wrapped[owner]) % widths[owner]
+        residue = np.zeros(first_class[-1], np.int64)
+        residue[own] = flow % modulus
         rate = np.stack([pay[customer] - price[site], self._rate])
         least = _least(own, reduced := cost - rate[0, owner] * flow)
         self._each = link[owner], flow, reduced - least[own]
         """Every flow, and how much more it costs than the cheapest of its residue."""
+        self._charge(0)
         # Where full modules are cheaper than v, the cheapest flow is the greatest. Some may have to go.
         lean = cost - rate.min(axis=0)[owner] * flow
         noise = 100 * _ROUNDING * (np.abs(rate).max(axis=0) * high)[owner]
@@ -84,9 +91,9 @@ class Residues:
         choices = Choices(
             link=link,
             ends=np.column_stack([site, count + customer]),
-            start=starts(np.bincount(classes // modulus)),
+            start=first_class,
             flow=first.astype(np.int64),
-            level=np.tile(classes % modulus, (2, 1)),
+            level=np.tile(residue, (2, 1)),
             share=np.stack([np.zeros(len(least)), least]),
             excess=np.zeros(len(least)),
         )
@@ -105,6 +112,10 @@ class Residues:
         """These flows with the whole modules added that meet the demands most cheaply, and π for that."""
         shipped = self._ship(flow[self._ranges.link], self._modulus)
         return shipped and (totals(self._ranges.link, shipped[0], len(flow)), shipped[1])
+
+    def _charge(self, work: float) -> None:
+        if self._poll(work):
+            raise HaltedError
 
     def _marginal_rates(self, rate: Floats) -> Floats:
         """v: the rate of each customer's last unit, if it takes its cheapest links first."""

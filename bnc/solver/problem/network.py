@@ -58,7 +58,8 @@ class Ranges(NamedTuple):
         """The same flows in as few ranges as can hold them."""
         link, low, high = (np.concatenate(column) for column in zip(*parts, strict=True))
         # With the starts and the ends each sorted, a gap lies wherever a start is beyond the end before it.
-        low, high, link = low[np.lexsort((low, link))], high[np.lexsort((high, link))], np.sort(link)
+        if not np.where(link[1:] == link[:-1], low[1:] > high[:-1], link[1:] > link[:-1]).all():
+            low, high, link = low[np.lexsort((low, link))], high[np.lexsort((high, link))], np.sort(link)
         first = np.ones(len(link), bool)
         first[1:] = (link[1:] != link[:-1]) | (low[1:] > high[:-1] + 1)
         return Ranges(link[first], low[first], high[np.roll(first, -1)])
