@@ -71,6 +71,7 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     formulation, program, gate = build(run, scope, selection)
     if whole:
         run.stats.update({"columns": len(program.cost), "rows": len(program.rows)})
+    run.out_of_time |= selection.build_seconds > run.seconds_left  # loading takes as long again
     if run.should_stop():
         return -inf
     # CBC's cutoff is strict, and its LPs are less exact than our bounds.
