@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -92,17 +91,16 @@ def paper_run(instance: bnc.Instance, reduce: bool, time_limit: float) -> str:
 
 
 def command_figures(small: bnc.Instance) -> Iterator[tuple[str, str]]:
-    def timed(*words: str) -> float:
-        command, started = [sys.executable, "-m", "bnc", *words], time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": folder})
-        return time.perf_counter() - started
+    def timed(*words: str, times: int = 1) -> float:
+        command, env = [sys.executable, "-m", "bnc", *words], os.environ | {"NUMBA_CACHE_DIR": folder}
+        return seconds(lambda: subprocess.run(command, check=True, capture_output=True, env=env), times)
 
     with tempfile.TemporaryDirectory() as folder:
         bnc.write(small, path := Path(folder) / "small.json")
         yield "`bnc solve` on 4 × 8, whole process, with an empty cache", f"{timed('solve', str(path)):.1f} s"
-        yield "The same again", f"{median(timed('solve', str(path)) for _ in range(7)):.2f} s"
+        yield "The same again", f"{timed('solve', str(path), times=7):.2f} s"
         yield "`bnc compile`, for the other kernels", f"{timed('compile'):.1f} s"
-        yield "`bnc --help`", f"{median(timed('--help') for _ in range(7)):.2f} s"
+        yield "`bnc --help`", f"{timed('--help', times=7):.2f} s"
 
 
 def main() -> None:

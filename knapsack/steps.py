@@ -51,6 +51,16 @@ def steps(
 
 
 @inner
+def _line_back(t: Tariff, s: int, module: int, high: int, end: float) -> tuple[float, float]:
+    """A line below α up to `high`, where α is `end`: base and slope.
+
+    Modules of this type would take any q on to `high`, so α(q) cannot be much less than α(high).
+    """
+    rate = t.prices[s, module] / t.size[module]
+    return end - rate * (high + t.size[module] - 1) * (1 + 1e-15), rate
+
+
+@inner
 def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTable]) -> tuple[float, float]:
     """A line below α on low..high: base and slope. It is nowhere below the most economical module's rate."""
     first, end, lowest = cover_cost(t, s, low, work), cover_cost(t, s, high, work), np.inf
@@ -59,9 +69,7 @@ def _line(t: Tariff, s: int, low: int, high: int, work: tuple[IntTable, FloatTab
     middle, least = (low + high) / 2, t.fee[s] - lowest * t.installed[s] * (1 + 1e-15)
     base, slope = (first, 0.0) if first >= least + lowest * high else (least, lowest)
     for module in range(len(t.size)):
-        # Modules of this type would take any q on to `high`, so α(q) cannot be much less than α(high).
-        rate = t.prices[s, module] / t.size[module]
-        start = end - rate * (high + t.size[module] - 1) * (1 + 1e-15)
+        start, rate = _line_back(t, s, module, high, end)
         if start + rate * middle > base + slope * middle and start + rate * low >= least + lowest * low:
             base, slope = start, rate
     return base, slope
@@ -138,9 +146,8 @@ def _walk(
                     size = t.size[small]
                     end, cost = _climb(t, s, small, q, last, base, work)
                     if end - q > size * (size > 1):
-                        # Modules of this type would take any flow on to `end`, so α cannot be much less.
-                        slope, exact, top = t.prices[s, small] / size, size == 1, end - (size > 1)
-                        base = cost - slope * (end + size - 1) * (1 + 1e-15)
+                        base, slope = _line_back(t, s, small, end, cost)
+                        exact, top = size == 1, end - (size > 1)
             out.owner[count], out.low[count], out.high[count] = k, q, top
             out.base[count], out.slope[count], out.exact[count] = base, slope, exact
             count, q = count + 1, top + 1

@@ -59,12 +59,10 @@ class Floors:
             return Part(
                 network, free, Ranges(link, np.zeros_like(link), network.limit[link]), _STEPS, self._poll
             )
-        most = _STEPS * max(
-            1, min(len(network.tariff.size) - 2, _MOST_TIMES, _MOST_LINKS_KEPT // len(contends))
-        )
-        kept: Part = self._memory.steps or Part(network, free, all_flows(network, free), most, self._poll)
-        self._memory.steps = kept
-        return kept
+        if self._memory.steps is None:
+            times = max(1, min(len(network.tariff.size) - 2, _MOST_TIMES, _MOST_LINKS_KEPT // len(contends)))
+            self._memory.steps = Part(network, free, all_flows(network, free), _STEPS * times, self._poll)
+        return self._memory.steps
 
 
 def _same(one: Network, other: Network) -> bool:
