@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
-from bnc.support.validation import is_whole
+from bnc.support.validation import is_whole, snapped
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class _Links:
         self._instance, self._links = instance, links
         self.site = _places(instance.site_ids, [link.site for link in links])
         self.customer = _places(instance.customer_ids, [link.customer for link in links])
-        self.flow = np.array([link.flow for link in links], float)
+        self.flow = snapped([link.flow for link in links], instance.unit)
         # An entry for each module that a link names.
         self._owner = np.repeat(np.arange(len(links)), [len(link.modules) for link in links])
         self._kind = _places([m.id for m in instance.modules], [m for link in links for m in link.modules])

@@ -6,22 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnc.formats.journal import warn
-from bnc.support.validation import is_whole
+from bnc.support.validation import is_whole, snapped
 
 _WAYS: dict[str, Any] = {
     "up": np.ceil,
-    "nearest": lambda steps: np.floor(steps + 0.5 + 1e-9),
+    "nearest": lambda steps: np.floor(steps * (1 + 1e-15) + 0.5 + 1e-9),
     "down": np.floor,
 }
 
 
 def rounded(values: Any, unit: float, way: str | None) -> NDArray[np.float64]:
-    """A multiple of the unit stays as it is, and so does infinity."""
+    """A multiple of the unit stays that multiple, and infinity stays."""
     values = np.array(values, float)
     if way:
         odd = np.isfinite(values) & ~is_whole(np.nan_to_num(values, posinf=0) / unit)
-        values[odd] = [float(f"{steps * unit:.15g}") for steps in _WAYS[way](values[odd] / unit)]
-    return values
+        values[odd] = _WAYS[way](values[odd] / unit) * unit
+    return snapped(values, unit)
 
 
 def round_quantities(fields: dict[str, Any], way: str, source: str) -> None:
@@ -36,7 +36,7 @@ def round_quantities(fields: dict[str, Any], way: str, source: str) -> None:
     ways = {"demand": way, "min_load": "up"}
     after = {name: rounded(values, unit, ways.get(name, "down")) for name, values in before.items()}
     for name, old in before.items():
-        if count := np.count_nonzero(changed := after[name] != old):
+        if count := np.count_nonzero(changed := after[name] != snapped(old, unit)):
             total, difference = old[np.isfinite(old)].sum(), (after[name][changed] - old[changed]).sum()
             gone = np.count_nonzero(changed & (after[name] == 0))
             changes.append(

@@ -169,7 +169,7 @@ class Account:
                 count * price for count, price in zip(counts, instance.module_prices(k), strict=True) if count
             )
             installed += 0 if instance.installed is None else instance.installed[k].item()
-            spare = _rounded(installed - link.flow) if instance.modules else 0
+            spare = _quantity(installed - link.flow, instance.unit) if instance.modules else 0
             transport = _rounded(float(instance.unit_cost[k]) * link.flow)
             rows.append(
                 LinkRow(link.site, link.customer, link.flow, dict(link.modules), spare, cost, transport)
@@ -205,7 +205,12 @@ class Account:
                 costs[t] += count and count * prices[t]
         return [
             ModuleRow(
-                module.id, module.capacity, count, _rounded(count * module.capacity), _rounded(left), cost
+                module.id,
+                module.capacity,
+                count,
+                _rounded(count * module.capacity),
+                _quantity(left, instance.unit),
+                cost,
             )
             for module, count, left, cost in zip(instance.modules, counts, spare, costs, strict=True)
         ]
@@ -289,6 +294,11 @@ class Account:
         if instance.installed is not None:
             links["installed"] = instance.installed[at].tolist()
         return {"sites": sites, "links": links}
+
+
+def _quantity(value: float, unit: float) -> float:
+    """A difference of quantities, in which the noise may be all that is left."""
+    return value if isinstance(value, int) else _rounded(round(value / unit) * unit)
 
 
 def _rounded(value: float) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice, product
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bnc.checker import check
-from bnc.errors import InputError
+from bnc.errors import ContradictionError, InputError
 from bnc.formats.records import Sheet
 from bnc.formats.rounding import rounded
 from bnc.instance import Instance
@@ -118,6 +119,7 @@ def sweep(
         Options(time_limit=time_limit, gap=gap, seed=seed, workers=workers),
         _axes(sites_open, scale),
     )
+    _check_factors(instance, axes)
     cases = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     order = sorted(
         range(len(cases)), key=lambda k: [_turn(name, value, axes[name]) for name, value in cases[k].items()]
@@ -162,6 +164,16 @@ def _axes(sites_open: Any, scale: Any) -> dict[str, list[Any]]:
     if prod(map(len, axes.values())) > _MOST_CASES:
         raise InputError(f"that makes more than {_MOST_CASES:,} cases")
     return axes
+
+
+def _check_factors(instance: Instance, axes: dict[str, list[Any]]) -> None:
+    """Refuse a factor that takes a value past its limit, before any case is solved. The largest shows it."""
+    for name in (name for name in axes if name in SCALED):
+        try:
+            with suppress(ContradictionError):
+                instance.replace(**_changes(instance, {name: (factor := max(axes[name]))}))
+        except InputError as error:
+            raise InputError(f"scale: with {name} × {factor:g}, {error}") from None
 
 
 def _turn(name: str, value: float, values: list[float]) -> tuple[bool, float]:

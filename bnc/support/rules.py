@@ -64,7 +64,7 @@ def contradictions(fields: Mapping[str, Any]) -> Iterator[tuple[int, str, str]]:
     ids, least = fields["site_ids"], fields.get("min_load")
     if least is not None and fields.get("capacity") is not None:
         capacity = np.broadcast_to(fields["capacity"], len(ids))
-        for i in np.flatnonzero(least > capacity).tolist():
+        for i in np.flatnonzero(validation.exceeds(least, capacity)).tolist():
             yield i, "min_load", f"min_load is {least[i]:.15g}, above the capacity of {capacity[i]:.15g}"
     forced: dict[str, int] = {}
     for i, group in enumerate(fields.get("group") or ()):

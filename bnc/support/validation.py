@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,24 @@ def is_whole(steps: Any) -> Any:
     return np.abs(steps - np.rint(steps)) <= 1e-15 * np.abs(steps) + 1e-9
 
 
+def snapped(values: Any, unit: float) -> NDArray[np.float64]:
+    """Each multiple of the unit as the one float that stands for it, so that equal quantities compare equal.
+
+    90 × 0.7 becomes 63, and 3 × 0.1 becomes 0.3. Other values stay as they are.
+    """
+    values = np.array(values, float)
+    ratio = Fraction(unit).limit_denominator(10**15 if unit < 1e-6 else 10**9)
+    top, bottom = (ratio.numerator, ratio.denominator) if float(ratio) == unit else (unit, 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = values / unit
+        return np.where(is_whole(steps), np.rint(steps) * float(top) / float(bottom) + 0.0, values)
+
+
+def exceeds(one: Any, other: Any) -> Any:
+    """Whether a quantity is greater than another by more than the error of the arithmetic that gave them."""
+    return one > other * (1 + 1e-14)
+
+
 def quantities(field: str, values: Any, size: int, name: Namer, unit: float) -> NDArray[Any]:
     """Whole multiples of the unit: integers where the unit is whole, else floats."""
     array = numbers(field, values, (size,))
@@ -66,7 +85,7 @@ def quantities(field: str, values: Any, size: int, name: Namer, unit: float) -> 
     require((array >= 0) & (array <= top), field, array, name, f"a number from 0 to {top:g}")
     rule = "a whole number (or give a smaller `unit`)" if unit == 1 else f"a multiple of the unit {unit:g}"
     require(is_whole(array / unit), field, array, name, rule)
-    return frozen(np.rint(array).astype(np.int64) if unit.is_integer() else array)
+    return frozen(np.rint(array).astype(np.int64) if unit.is_integer() else snapped(array, unit))
 
 
 def capacities(values: Any, size: int, name: Namer, unit: float) -> NDArray[Any]:

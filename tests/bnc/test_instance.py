@@ -68,3 +68,14 @@ def test_generated_instances_are_seeded_and_have_their_familys_shape(family, dem
     assert (instance.demand != bnc.generate(family, 8, 200, 2, seed=6).demand).any()
     assert demands[0] <= instance.demand.min() < instance.demand.max() <= demands[1]
     assert (len(instance.link_site) < 1600) == (family == "planner")
+
+
+def test_quantities_that_differ_in_the_last_bit_are_equal():
+    noisy = bnc.Instance.from_arrays(
+        0.3, 1, [0.1 + 0.2, 1e-17], [[1, None]], [(0.1, 1)], min_load=3 * 0.1, unit=0.1
+    )
+    assert (noisy.demand.tolist(), noisy.min_load.tolist()) == ([0.3, 0], [0.3])
+    result = bnc.solve(noisy)
+    assert (result.objective, result.to_frames()["links"]["spare_capacity"].tolist()) == (4.3, [0])
+    dust = bnc.Link("s1", "c2", 1e-17, {})
+    assert bnc.check(noisy, bnc.Plan(["s1"], [*result.plan.links, dust])).feasible

@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -73,6 +74,42 @@ def test_each_factor_scales_its_own_field(tiny):
     scaled = sweep.results[0].instance
     assert (scaled.demand.tolist(), scaled.capacity.tolist()) == ([13, 8], [20, 8])
     assert sweep.notes[0] == "Each scaled demand is rounded to the nearest whole number."
+
+
+def test_a_capacity_scaled_to_just_its_min_load_stays_open():
+    instance = bnc.read(Path(__file__).parent / "sweep-min-load.json")
+    sweep = bnc.sweep(instance, scale={"capacity": [0.7, 0.699, 0.69]})
+    assert [row["objective"] for row in sweep.rows] == [163, 163, 5126]
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 0.25, 0.001, 1 / 3])
+def test_no_factor_closes_a_site_by_the_last_bit_of_a_float(unit):
+    for steps, percent in ((steps, percent) for steps in (90, 170, 300) for percent in range(10, 100, 10)):
+        least = steps * percent // 100 * unit
+        instance = bnc.Instance.from_arrays(steps * unit, 1, least, [[0]], min_load=least, unit=unit)
+        assert bnc.sweep(instance, scale={"capacity": percent / 100}).rows[0]["objective"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("unit_cost", {}),
+        ("fixed_cost", {"fixed_cost": 1e18}),
+        ("demand", {"demand": 5e11}),
+        ("capacity", {"capacity": 1e18}),
+        ("module_cost", {"modules": [(5, 1e18)]}),
+    ],
+)
+def test_a_factor_past_a_limit_is_an_input_error(name, changes):
+    instance = bnc.read(Path(__file__).parent / "sweep-past-limit.json").replace(**changes)
+    with pytest.raises(bnc.InputError, match=f"scale: with {name} × 1.1, "):
+        bnc.sweep(instance, scale={name: [1, 1.1]}, progress=lambda *_: pytest.fail("a case was solved"))
+
+
+def test_a_forced_site_below_its_min_load_is_an_infeasible_case():
+    instance = bnc.read(Path(__file__).parent / "sweep-min-load.json").replace(status={"s1": "open"})
+    rows = bnc.sweep(instance, scale={"capacity": [0.7, 0.6]}).rows
+    assert [row["status"] for row in rows] == ["optimal", "infeasible"]
 
 
 def test_a_plan_that_is_best_at_both_ends_needs_no_search_between():
