@@ -141,6 +141,16 @@ def highs_plan(instance: bnc.Instance, time_limit: float) -> tuple[Outcome, bnc.
     )
 
 
+def lp_bound(instance: bnc.Instance, time_limit: float) -> float | None:
+    """Of the strong model, from HiGHS. None if it has no optimum in time."""
+    model = compact_model(instance)
+    model.setOptionValue("solve_relaxation", True)
+    model.setOptionValue("time_limit", float(time_limit))
+    model.run()
+    solved = model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return model.getInfo().objective_function_value if solved else None
+
+
 def run_peer(peer: str, instance: bnc.Instance, time_limit: float, strong: bool = True) -> Outcome:
     model = compact_model(instance, strong)
     if peer == "HiGHS":

@@ -11,10 +11,10 @@ _LARGEST_DEMANDS = {6: 0.15, 15: 0.2, 40: 0.15, 400: 0.15, 10_000: 0.13, 300_000
 
 def random_instance(seed: int) -> bnc.Instance:
     """Those with an odd seed also have some of the optional rules."""
-    return _with_rules(_plain(seed), np.random.default_rng([seed, 1])) if seed % 2 else _plain(seed)
+    return with_rules(_plain(seed), np.random.default_rng([seed, 1])) if seed % 2 else _plain(seed)
 
 
-def _with_rules(instance: bnc.Instance, random: np.random.Generator) -> bnc.Instance:
+def with_rules(instance: bnc.Instance, random: np.random.Generator) -> bnc.Instance:
     sites, links, unit = len(instance.site_ids), len(instance.link_site), instance.unit
     demand, forced = instance.demand[instance.link_customer] / unit, np.array(instance.status) == "open"
     usual = float(np.median(np.append(instance.unit_cost * demand * unit, 10)))

@@ -55,6 +55,8 @@ class Stats(TypedDict):
     """Seconds, best plan and bound, when one of them moved."""
     finished_by: str | None
     """`site-first`, where it took over from the direct method because the numbers were beyond CBC."""
+    fallbacks: dict[str, int]
+    """How often each part of the search gave up, and went on with something weaker."""
 
 
 def blank_stats() -> Stats:
@@ -74,6 +76,7 @@ def blank_stats() -> Stats:
         compile_seconds=0.0,
         history=[],
         finished_by=None,
+        fallbacks={},
     )
 
 

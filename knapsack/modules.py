@@ -78,7 +78,7 @@ def _outlook(size: Ints, price: Floats, order: Ints, depth: int, quantity: int) 
 
 
 @inner
-def _search(size: Ints, price: Floats, quantity: int, whole: IntTable, real: FloatTable) -> float:
+def cover_at_prices(size: Ints, price: Floats, quantity: int, whole: IntTable, real: FloatTable) -> float:
     """α(quantity) by branch and bound, most economical type first. μ goes into `whole[0]`."""
     counts, order, taken, left, tries = whole[0], whole[1], whole[2], whole[3], whole[4]
     paid, least, reach, rate, types = real[0], real[1], real[2], real[3], len(size)
@@ -125,7 +125,7 @@ def cover_cost(t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, 
     fee, quantity = t.fee[price_list] * (quantity > 0), max(0, quantity - t.installed[price_list])
     if quantity < t.alpha.shape[1]:
         return fee + t.alpha[price_list, quantity]
-    return fee + (_search(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0)
+    return fee + (cover_at_prices(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0)
 
 
 @inner
@@ -140,7 +140,7 @@ def step_from(
         while top + 1 < len(alpha) and alpha[top + 1] <= alpha[quantity] * _SAME:
             top += 1
         return fee + alpha[quantity], installed + top
-    cost, top = _search(t.size, t.prices[price_list], quantity, work[0], work[1]), 0
+    cost, top = cover_at_prices(t.size, t.prices[price_list], quantity, work[0], work[1]), 0
     for module in range(len(t.size)):
         top += work[0][0, module] * t.size[module]
     return fee + cost, installed + top
@@ -167,7 +167,7 @@ def cover_counts(t: Tariff, price_list: Ints, quantity: Ints) -> IntTable:
     for k in range(len(quantity) if len(t.size) else 0):
         s, q = price_list[k], quantity[k] - t.installed[price_list[k]]
         if q >= t.alpha.shape[1]:
-            _search(t.size, t.prices[s], q, whole, real)
+            cover_at_prices(t.size, t.prices[s], q, whole, real)
             for module in range(len(t.size)):
                 counts[k, module] = whole[0, module]
             continue

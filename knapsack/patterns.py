@@ -5,7 +5,7 @@ the others empty. Its *patterns* are the flows in it that add up to the demand, 
 with every link but one at an end of its piece. The cheapest pattern of a box is a corner, at any prices, so
 the work follows the number of pieces and not the size of the demand.
 
-Boxes are listed depth first. The links not yet decided are bounded by lines through the origin.
+Boxes are listed depth first, with the bounds of completion.py on the links not yet decided.
 """
 
 from collections.abc import Sequence
@@ -13,33 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from knapsack.completion import Links, arrange, by_modules, room_for_links, surcharge
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, helper, inner, kernel
+from knapsack.pieces import Pieces
 
 _SLIGHT = 1e-13
 """A pattern counts as cheaper only by more than this fraction, so that ties end a search."""
 _MOST_LOOSE_LINKS = 8
 """A box has exponentially many corners in the links whose flow it leaves open."""
-_PRICING_EFFORT = 20_000
-"""For one customer. Beyond it, a weaker bound stands in for the cheapest pattern."""
+FIRST_EFFORT, _MORE_EFFORT, _MOST_EFFORT = 20_000, 8, 2_000_000
+"""Nodes for one customer. Beyond them, a weaker bound stands in for its cheapest pattern."""
+_SHORT_SEARCH = 200
+"""Nodes. A longer search of a customer also bounds by modules, and deepens its limit in steps."""
+_FIRST_ROOM, _MORE_ROOM = 1 / 256, 4
+"""Of those steps: a share of the gap between its bound and its best pattern, and a factor."""
+_NODES_A_COVER = 4
+"""What α costs for one quantity."""
 _WORK_A_CALL, _NANOSECONDS_A_NODE = 1_000_000, 40
 _EXHAUSTED, _TIRED = 0, -1
-
-
-class Pieces(NamedTuple):
-    """Customer j has links `link_start[j]..link_start[j + 1]`, and link k pieces `start[k]..start[k + 1]`.
-
-    They ascend, and hold positive flows only. A flow q from `low` to `high` costs base + slope × q.
-    """
-
-    demand: Ints
-    link_start: Ints
-    needed: Flags
-    """By link: whether it may not stay empty."""
-    start: Ints
-    low: Ints
-    high: Ints
-    base: Floats
-    slope: Floats
 
 
 class Corners(NamedTuple):
@@ -86,18 +78,23 @@ def cheapest_patterns(
     poll: Poll,
     ceiling: Floats | None = None,
     purse: Purse | None = None,
+    effort: Ints | None = None,
 ) -> tuple[Floats, Corners]:
     """A lower bound for each customer, exact unless its search is long, and the best patterns found.
 
     A link costs `rate` more for each unit, and `charge` more if it is used; an infinite charge bars it. Only
     patterns below `ceiling` are sought. With a `purse`, charges are raised in place to keep them there.
+    `effort` has each customer's nodes. Where they are not enough, it is raised in place for the next call.
     """
     count, purse = len(p.demand), purse or Purse(np.zeros(len(rate), np.int64), np.zeros(1))
     least = np.full(count, np.inf) if ceiling is None else ceiling.copy()
     (piece, flow), done = np.zeros((2, len(rate)), np.int64), 0
+    effort, tired = np.full(count, FIRST_EFFORT) if effort is None else effort, np.zeros(count, bool)
     while done < count:
-        done, work = _cheapest(p, rate, charge, purse, done, least, piece, flow)
+        done, work = _cheapest(p, rate, charge, purse, effort, done, least, piece, flow, tired)
         _go_on(poll, work, done < count)
+    gave_up("pricing", np.count_nonzero(tired))
+    effort[tired] = np.minimum(_MORE_EFFORT * effort[tired], _MOST_EFFORT)
     used = np.flatnonzero(flow)
     start = np.searchsorted(used, p.link_start)
     served = np.flatnonzero(np.diff(start))
@@ -125,6 +122,7 @@ def near_corners(
             out.start[written],
         )
         parts.append(Corners(*own, out.piece[:entries], out.flow[:entries]))
+    gave_up("listing", np.count_nonzero(rooms < room))
     return Corners.stack(parts), rooms
 
 
@@ -133,22 +131,8 @@ def _go_on(poll: Poll, work: int, unfinished: bool) -> None:
         raise HaltedError
 
 
-class _Links(NamedTuple):
-    """One customer's links in ascending order of `line`, and what holds for those from each one on."""
-
-    link: Ints
-    line: Floats
-    """No flow on the link costs less than this for each unit."""
-    most: Ints
-    fee: Floats
-    """Flow on any of the links from here on costs at least fee + gentlest × flow."""
-    gentlest: Floats
-    owed: Ints
-    """The least flow that those links must carry."""
-
-
 class _Path(NamedTuple):
-    """By depth: the link's place in `_Links` and its piece, then the totals of the pieces above it."""
+    """By depth: the link's place in `Links` and its piece, then the totals of the pieces above it."""
 
     place: Ints
     piece: Ints
@@ -165,45 +149,12 @@ class _Path(NamedTuple):
 
 
 @helper
-def _space(p: Pieces) -> tuple[_Links, _Path]:
-    size = 2
-    for j in range(len(p.demand)):
-        size = max(size, p.link_start[j + 1] - p.link_start[j] + 2)
-    whole, real = np.zeros((10, size), np.int64), np.zeros((6, size))
-    return (
-        _Links(whole[0], real[0], whole[1], real[1], real[2], whole[2]),
-        _Path(
-            whole[3], whole[4], real[3], whole[5], whole[6], real[4], whole[7], whole[8], real[5], whole[9]
-        ),
+def _space(p: Pieces) -> tuple[Links, _Path]:
+    links = room_for_links(p)
+    whole, real = np.zeros((7, len(links.link)), np.int64), np.zeros((3, len(links.link)))
+    return links, _Path(
+        whole[0], whole[1], real[0], whole[2], whole[3], real[1], whole[4], whole[5], real[2], whole[6]
     )
-
-
-@inner
-def _arrange(p: Pieces, rate: Floats, charge: Floats, j: int, links: _Links) -> tuple[int, int]:
-    """Fill `links`. Returns how many there are, and the work done."""
-    count, work = 0, 1
-    for k in range(p.link_start[j], p.link_start[j + 1]):
-        if charge[k] == np.inf:
-            continue
-        line, fee, gentlest, at = np.inf, np.inf, np.inf, count
-        for e in range(p.start[k], p.start[k + 1]):
-            base, slope = p.base[e] + charge[k], p.slope[e] + rate[k]
-            line = min(line, slope + base / (p.high[e] if base >= 0 else p.low[e]))
-            fee, gentlest = min(fee, base if base >= 0 else -np.inf), min(gentlest, slope)
-        while at and links.line[at - 1] > line:
-            links.link[at], links.line[at] = links.link[at - 1], links.line[at - 1]
-            links.fee[at], links.gentlest[at] = links.fee[at - 1], links.gentlest[at - 1]
-            at -= 1
-        links.link[at], links.line[at], links.fee[at], links.gentlest[at] = k, line, fee, gentlest
-        count, work = count + 1, work + 1 + (count - at + p.start[k + 1] - p.start[k]) // 8
-    links.fee[count], links.gentlest[count], links.owed[count] = np.inf, np.inf, 0
-    for at in range(count - 1, -1, -1):
-        k = links.link[at]
-        links.most[at] = p.high[p.start[k + 1] - 1]
-        links.fee[at] = min(links.fee[at], links.fee[at + 1])
-        links.gentlest[at] = min(links.gentlest[at], links.gentlest[at + 1])
-        links.owed[at] = links.owed[at + 1] + p.low[p.start[k]] * p.needed[k]
-    return count, work
 
 
 @inner
@@ -225,26 +176,14 @@ def _fill(slope: Floats, width: Ints, flow: Ints, depth: int, need: int, otherwi
 
 
 @inner
-def _surcharge(line: Floats, most: Ints, at: int, count: int, beyond: int) -> float:
-    """What `beyond` units, which the link at `at` cannot take, cost more than on it."""
-    extra = 0.0
-    while beyond > 0:
-        at += 1
-        if at == count:
-            return np.inf
-        extra, beyond = extra + beyond * (line[at] - line[at - 1]), beyond - most[at]
-    return extra
-
-
-@inner
 def _begin(path: _Path, demand: int) -> None:
     path.place[0], path.piece[0], path.paid[0], path.need[0], path.slack[0] = 0, -1, 0.0, demand, 0
-    path.state[0] = path.state[1] = 0
+    path.state[0] = 0
 
 
 @inner
 def _next_box(
-    p: Pieces, rate: Floats, charge: Floats, links: _Links, count: int, path: _Path, limit: float, effort: int
+    p: Pieces, rate: Floats, charge: Floats, links: Links, count: int, path: _Path, limit: float, effort: int
 ) -> tuple[int, float]:
     """Go on to the next box with a pattern of at most `limit`: its depth and that cost.
 
@@ -263,7 +202,7 @@ def _next_box(
         if e < -1:
             # A new link. If these bounds fail, they fail for all later ones.
             floor = paid + _fill(path.slope, path.width, path.flow, depth, need, links.line[at])
-            bound = floor + _surcharge(links.line, links.most, at, count, short - links.most[at])
+            bound = floor + surcharge(links, at, short, links.most[at])
             fees = (
                 paid
                 + links.fee[at]
@@ -272,11 +211,17 @@ def _next_box(
             if bound > limit or bound == np.inf or fees > limit:
                 depth -= 1
                 continue
+            if path.state[1] > _SHORT_SEARCH and len(p.tariff.size):
+                path.state[1] += _NODES_A_COVER
+                base, gentlest = by_modules(p, rate, charge, links, count, at, short)
+                if paid + base + _fill(path.slope, path.width, path.flow, depth, need, gentlest) > limit:
+                    depth -= 1
+                    continue
             path.floor[depth], e, above = floor, p.start[k] - 1, p.start[k + 1]
             while above - e > 1:
                 middle = (e + above) // 2
                 e, above = (middle, above) if p.low[middle] <= need - links.owed[at + 1] else (e, middle)
-        extra = np.inf if e < p.start[k] else _surcharge(links.line, links.most, at, count, short - p.high[e])
+        extra = np.inf if e < p.start[k] else surcharge(links, at, short, p.high[e])
         if extra == np.inf or path.floor[depth] + extra > limit:
             path.place[depth], path.piece[depth] = count if p.needed[k] else at + 1, -1
             continue
@@ -301,38 +246,56 @@ def _just_below(cost: float) -> float:
 
 @kernel
 def _cheapest(
-    p: Pieces, rate: Floats, charge: Floats, purse: Purse, first: int, least: Floats, piece: Ints, flow: Ints
+    p: Pieces, rate: Floats, charge: Floats, purse: Purse, effort: Ints, first: int, least: Floats, piece: Ints, flow: Ints, tired: Flags
 ) -> tuple[int, int]:
     """Price the customers from `first` on, for a while. Returns where to go on, and the work done."""
     (links, path), total = _space(p), 0
     for j in range(first, len(p.demand)):
         if total > _WORK_A_CALL:
             return j, total
-        count, work = _arrange(p, rate, charge, j, links)
-        _begin(path, p.demand[j])
-        limit = _just_below(least[j])
+        count, work = arrange(p, rate, charge, j, links)
+        path.state[1] = 0
+        best = _just_below(least[j])
+        bound = links.line[0] * p.demand[j] + surcharge(links, 0, p.demand[j], links.most[0]) if count else best
+        # A dive can stray among poor patterns for long. After a short one, the limit rises from the bound.
+        limit, nodes, room = best, min(_SHORT_SEARCH, effort[j]), 0.0
         while True:
-            depth, cost = _next_box(p, rate, charge, links, count, path, limit, _PRICING_EFFORT)
-            if depth <= 0:
+            _begin(path, p.demand[j])
+            while True:
+                depth, cost = _next_box(p, rate, charge, links, count, path, min(limit, best), nodes)
+                if depth <= 0:
+                    break
+                best = _just_below(_charged(charge, purse, links, path, depth, cost, best))
+                for k in range(p.link_start[j], p.link_start[j + 1]):
+                    flow[k] = 0
+                for d in range(depth):
+                    k = links.link[path.place[d]]
+                    piece[k], flow[k] = path.piece[d], p.low[path.piece[d]] + path.flow[d]
+            if depth == _EXHAUSTED:
+                bound = max(bound, min(limit, best))
+            if bound >= best or (depth == _TIRED and nodes == effort[j]):
                 break
-            for d in range(depth):
-                k = links.link[path.place[d]]
-                extra = min(purse.means[purse.site[k]], limit - cost)
-                charge[k], cost = charge[k] + extra, cost + extra
-                purse.means[purse.site[k]] -= extra
-                for below in range(d, depth):
-                    path.paid[below + 1] += extra
-            limit = _just_below(cost)
-            for k in range(p.link_start[j], p.link_start[j + 1]):
-                flow[k] = 0
-            for d in range(depth):
-                k = links.link[path.place[d]]
-                piece[k], flow[k] = path.piece[d], p.low[path.piece[d]] + path.flow[d]
-        if depth == _TIRED:
-            beyond = _surcharge(links.line, links.most, 0, count, p.demand[j] - links.most[0])
-            limit = min(limit, links.line[0] * p.demand[j] + beyond)
-        least[j], total = limit, total + work + path.state[1]
+            room = _MORE_ROOM * room if room else _FIRST_ROOM * (best - bound)
+            limit, nodes = max(bound + room, np.nextafter(bound, np.inf)), effort[j]
+        least[j], tired[j] = min(bound, best), bound < best
+        total += work + path.state[1]
     return len(p.demand), total
+
+
+@inner
+def _charged(
+    charge: Floats, purse: Purse, links: Links, path: _Path, depth: int, cost: float, best: float
+) -> float:
+    """Raise the charges on a pattern's links until it costs `best`, as far as the purse goes. Returns its cost."""
+    for d in range(depth):
+        k = links.link[path.place[d]]
+        extra = min(purse.means[purse.site[k]], best - cost)
+        charge[k] += extra
+        cost += extra
+        purse.means[purse.site[k]] -= extra
+        for below in range(d, depth):
+            path.paid[below + 1] += extra
+    return cost
 
 
 @inner
@@ -379,9 +342,10 @@ def _near_corners(
     for j in range(first, len(p.demand)):
         if total > _WORK_A_CALL or count + most >= len(out.start) or 2 * out.start[count] > len(out.flow):
             return j, count, total
-        (size, work), begun, tries = _arrange(p, rate, charge, j, links), count, 0
+        (size, work), begun, tries = arrange(p, rate, charge, j, links), count, 0
         while True:
             _begin(path, p.demand[j])
+            path.state[1] = 0
             count, limit = begun, least[j] + room[j] + 4 * _SLIGHT * abs(least[j])
             while True:
                 depth = _next_box(p, rate, charge, links, size, path, limit, 1000 + 30 * most)[0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable
-from knapsack.patterns import Pieces
+from knapsack.pieces import Pieces
 
 
 class Stepped(NamedTuple):

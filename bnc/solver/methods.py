@@ -24,6 +24,7 @@ from bnc.solver.problem.translation import Translation
 from bnc.solver.reduction import reduce
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
+from knapsack.fallbacks import counting
 from knapsack.kernel import HaltedError
 from separators.gate import MalformedCutError, Tally, name_of
 
@@ -42,7 +43,8 @@ def running(instance: Instance, options: Options, as_given: bool = False) -> Ite
         if options.start:
             run.offer(translation.flow(options.start))
         try:
-            yield run
+            with counting(run.fallbacks):
+                yield run
         finally:
             run.cbc.release()
 

@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from knapsack.patterns import Pieces, cheapest_patterns, near_corners
+from knapsack.patterns import cheapest_patterns, near_corners
+from knapsack.pieces import Pieces
 from tests.oracle import never
 
 

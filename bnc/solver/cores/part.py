@@ -14,7 +14,8 @@ import numpy as np
 from bnc.solver.problem.network import CLOSED, OPEN, Network, Ranges, link_costs, rents, starts, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Floats, Ints, Poll
-from knapsack.patterns import Corners, Pieces, cheapest_patterns, near_corners
+from knapsack.patterns import FIRST_EFFORT, Corners, cheapest_patterns, near_corners
+from knapsack.pieces import Pieces
 from knapsack.ranges import propagate
 from knapsack.steps import steps
 
@@ -76,14 +77,18 @@ class Part:
             high=own.high,
             base=own.base,
             slope=own.slope + network.unit_cost[self.link][own.owner],
+            tariff=network.tariff,
+            price_list=network.price_list[self.link],
+            unit_cost=network.unit_cost[self.link],
         )
+        self._effort = np.full(len(self.pieces.demand), FIRST_EFFORT)
         poll(100_000 + 60 * len(ranges.link))
 
     def priced(self, price: Floats, poll: Poll, charge: Floats | None = None) -> Pricing:
         """`charge`, by link of the network, is paid for using it."""
         charge = np.zeros(len(self.link)) if charge is None else charge[self.link]
         price = np.where(self.min_load > 0, price, np.maximum(price, 0))
-        least, best = cheapest_patterns(self.pieces, price[self.site], charge, poll)
+        least, best = cheapest_patterns(self.pieces, price[self.site], charge, poll, effort=self._effort)
         rent = rents(price, self.capacity, self.min_load)
         bound = (
             self.constant + float(least.sum() - rent.sum() - ROUNDING * np.abs(rent).sum())

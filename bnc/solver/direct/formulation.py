@@ -13,7 +13,7 @@ from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.scope import Scope
 from bnc.solver.problem.transport import Transport, cheapest_flows
 from knapsack.kernel import Flags, Floats, Ints, IntTable, Poll
-from knapsack.patterns import Pieces
+from knapsack.pieces import Pieces
 from knapsack.steps import steps
 from separators.model import Model, Stepped
 from separators.rows import Rows

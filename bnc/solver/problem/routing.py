@@ -1,14 +1,15 @@
 """The classic problem, in which a link costs one rate for every unit, and its flows on one site set.
 
 The rate is h(d) / d. Where module prices differ between links, it pays to bring the full modules from afar
-and the last one from nearby, so those two are separate *parcels* of a demand, each with its own rates.
+and the last one from nearby, so those two are separate *parcels* of a demand, each with its own rates. A link
+with capacity installed becomes two: that capacity at its own rate, and the rest at what the modules add.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import Network, link_costs, main_size, owners, starts, totals
+from bnc.solver.problem.network import Network, link_costs, main_size, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flows_near
 from knapsack.kernel import Flags, Floats, Ints, Poll
 
@@ -36,24 +37,34 @@ class Router:
         self.rate = link_costs(network, link, demand, poll) / demand
         """By link of the network."""
         self.parcels, self.link = (
-            (Transport.of(network, self.rate), link) if self.is_relaxation else self._cut_in_two()
+            (Transport.of(network, self.rate), link) if self.is_relaxation else self._parcels()
         )
         """The classic problem, whose customers are the parcels; and the network's link for each link."""
         self.price: Floats | None = None
         """Each site's price when it was last open, for the next problem to start from."""
 
-    def _cut_in_two(self) -> tuple[Transport, Ints]:
+    def _parcels(self) -> tuple[Transport, Ints]:
         network, module = self._network, main_size(self._network)
+        installed = np.minimum(network.tariff.installed[network.price_list], network.limit)
         full = network.demand // module * module * (network.demand % module > 0)
-        cut = np.flatnonzero(full[network.customer])
-        bulk, demand = full[network.customer[cut]], network.demand[network.customer[cut]]
-        cost, rate = link_costs(network, cut, bulk, self._poll), self.rate.copy()
-        rate[cut] = np.maximum(rate[cut] * demand - cost, 0) / (demand - bulk)
-        link, sizes = np.append(np.arange(len(rate)), cut), np.append(network.demand - full, full[full > 0])
-        links = np.diff(network.link_start)
-        parcel, site = owners(starts(np.append(links, links[full > 0]))), network.site[link]
-        limit = np.minimum(sizes[parcel], network.limit[link])
-        return Transport(network.capacity, sizes, site, parcel, limit, np.append(rate, cost / bulk)), link
+        full[network.customer[installed > 0]] = 0
+        # The first part of a link: a parcel of full modules, or what is installed there.
+        first = full[network.customer] + installed
+        demand = network.demand[network.customer]
+        cut = np.flatnonzero((first > 0) & (first < demand))
+        cost = link_costs(network, cut, first[cut], self._poll)
+        rate, limit = self.rate.copy(), np.minimum(demand - full[network.customer], network.limit - installed)
+        rate[cut] = np.maximum(rate[cut] * demand[cut] - cost, 0) / (demand - first)[cut]
+        limit[installed == demand] = demand[installed == demand]
+        bulk = len(full) + np.cumsum(full > 0) - 1
+        own = network.customer[cut]
+        link = np.append(np.arange(len(rate)), cut)
+        parcel = np.append(network.customer, np.where(full[own] > 0, bulk[own], own))
+        limit = np.append(limit, np.minimum(first, network.limit)[cut])
+        rate, order = np.append(rate, cost / first[cut]), np.argsort(parcel, kind="stable")
+        sizes, order = np.append(network.demand - full, full[full > 0]), order[limit[order] > 0]
+        parcels = Transport(network.capacity, sizes, network.site[link], parcel, limit, rate)
+        return parcels.over(order), link[order]
 
     def route(self, is_open: Flags) -> Routing | None:
         """None if the sites cannot serve everyone."""

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -49,6 +50,7 @@ class Run:
         self.awaiting_cbc = False
         """The direct method is there to run the model asked for, so no other bound may end it."""
         self.tallies: dict[str, Tally] = {}
+        self.fallbacks = Counter[str]()
         self.stats, self.hints = blank_stats(), Hints()
         self.stats["phases"]["alpha"] = self.seconds
         self._phases, self._phase_since, self._reported = ["other"], self.loader.clock(), -inf
@@ -178,6 +180,7 @@ class Run:
         self.charge()
         self.stats["compile_seconds"] = self.loader.seconds
         self.stats["cuts"] = {name: asdict(tally) for name, tally in self.tallies.items()}  # type: ignore[misc]
+        self.stats["fallbacks"] = dict(self.fallbacks)
         return self.stats
 
     def charge(self, phase: str | None = None) -> None:

@@ -76,6 +76,8 @@ class _Ascent(NamedTuple):
     best: Duals
     drift: Duals
     often: Floats
+    scale: Floats
+    """By customer: how far its payment moves, against the others'."""
     order: Ints
     scalars: Floats
     """The best bound, the target, how far above the best it was set, the pace, and the failures in a row."""
@@ -99,7 +101,7 @@ def ascend(
     """
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
     scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
-    a = _Ascent(now, best, drift, np.zeros(len(sites)), np.flatnonzero(sites == FREE), scalars)
+    a = _Ascent(now, best, drift, np.zeros(len(sites)), _scales(c, duals.pay), np.flatnonzero(sites == FREE), scalars)
     listed = len(c.site) if c.min_load.any() else min(len(c.site), 20 * len(c.demand))
     work, done = listed * (60 if c.whole else 4) + choosing_work(c), 0
     m, noted, since = market(c), -np.inf, 0
@@ -113,6 +115,23 @@ def ascend(
                 break
             noted, since = scalars[0], done
     return float(scalars[0]), best, a.often
+
+
+import os
+_FLOOR, _POW = float(os.environ.get("FLOOR", 0.3)), float(os.environ.get("POW", 1))
+
+
+def _scales(c: Classic, pay: Floats) -> Floats:
+    """A payment moves in proportion to its margin over the customer's lowest rate. Their mean is 1.
+
+    Rates can differ a hundredfold between customers, and one step length for all would suit none.
+    """
+    margin = np.abs(pay - c.rate[c.link_start[:-1]])
+    total, need = float(margin @ c.demand), float(c.demand.sum())
+    if not total:
+        return np.ones(len(pay))
+    scale = (margin / total + _FLOOR / np.maximum(need, len(pay) * c.demand)) ** _POW
+    return scale * (need / (scale @ c.demand))
 
 
 @kernel
@@ -130,7 +149,7 @@ def _ascend(
             bound -= toll[r] * (q.sign[r] * q.quota[r] + ROUNDING * len(sites))
             for i in q.member[q.start[r] : q.start[r + 1]]:
                 m.value[i] += q.sign[r] * toll[r]
-        bound += choose(c, sites, m.value, need, w)
+        bound += choose(c, sites, m.value, w)
         weight, norm, agreement, opened = max(_FRESH, 1 / (step + 1)), 0.0, 0.0, 0.0
         for j in range(len(pay)):
             short[j] = c.demand[j]
@@ -140,9 +159,9 @@ def _ascend(
             if chosen[i]:
                 serve(c, m, i, short)
         for j in range(len(pay)):
-            agreement += short[j] * drift[j] / c.demand[j]
+            agreement += short[j] * drift[j] * a.scale[j] / c.demand[j]
             drift[j] += weight * (short[j] - drift[j])
-            norm += drift[j] * drift[j] / c.demand[j]
+            norm += drift[j] * drift[j] * a.scale[j] / c.demand[j]
         # A site too many or too few weighs as much as the demand that a site serves.
         load = need / max(opened, 1.0)
         for r in range(len(toll)):
@@ -169,7 +188,7 @@ def _ascend(
             target = best + reach
         length = pace * max(min(target, enough) - best, min(1e-4 * abs(best), 0.01 * reach)) / norm
         for j in range(len(pay)):
-            pay[j] = a.best.pay[j] + length * drift[j] / c.demand[j]
+            pay[j] = a.best.pay[j] + length * drift[j] * a.scale[j] / c.demand[j]
         for r in range(len(toll)):
             toll[r] = max(0.0, a.best.toll[r] + length * toll_drift[r] * load)
         step += 1
@@ -178,22 +197,32 @@ def _ascend(
 
 
 def first_duals(c: Classic, sites: Ints, poll: Poll) -> Duals:
-    """Each customer's lowest rate plus one markup for all: the ascent is slowest in that direction.
+    """Payments to start from: the best, by a coordinate search, of a family with three parameters.
 
-    The bound is concave in the markup, which is doubled or halved from a guess for as long as that gains.
+    Each customer pays the rate of its k-th link, plus a markup for each unit, plus one for the customer. The
+    first suits a limit on the number of sites, the second full sites, and the third opening costs that are
+    shared by whole customers. The ascent itself is slowest in just these directions.
     """
-    first, usable = c.link_start[:-1], c.capacity > 0
-    lowest, second = c.rate[first], c.rate[np.minimum(first + 1, c.link_start[1:] - 1)]
+    first, last, usable = c.link_start[:-1], c.link_start[1:] - 1, c.capacity > 0
+    lowest, second = c.rate[first], c.rate[np.minimum(first + 1, last)]
+
+    def payments(rank: float, by_unit: float, by_customer: float) -> Floats:
+        return c.rate[np.minimum(first + int(rank), last)] + by_unit + by_customer / c.demand
+
+    def bound(point: Floats) -> float:
+        duals = Duals(payments(*point), np.zeros(0))
+        return ascend(c, sites, Quotas.none(), duals, 0.0, np.inf, 1, poll)[0]
+
     guess = np.median(c.fixed_cost[usable] / c.capacity[usable]) + np.median(second - lowest)
     markup = float(guess or c.rate.mean() + c.fixed_cost.sum() / c.demand.sum())
-
-    def bound(markup: float) -> float:
-        return ascend(c, sites, Quotas.none(), Duals(lowest + markup, np.zeros(0)), 0.0, np.inf, 1, poll)[0]
-
-    best = bound(markup)
-    for factor in (2.0, 0.5, 1.4, 0.7):
-        for _ in range(_MOST_DOUBLINGS):
-            if poll(0) or (trial := bound(factor * markup)) <= best:
-                break
-            best, markup = trial, factor * markup
-    return Duals(lowest + markup, np.zeros(0))
+    found = []
+    for start in np.diag([1.0, markup, markup * c.demand.mean()]):
+        point, best = start, bound(start)
+        for factor in (2.0, 0.5, 1.4, 0.7):
+            for _ in range(_MOST_DOUBLINGS):
+                if poll(0) or (trial := bound(factor * point)) <= best + 1e-4 * abs(best):
+                    break
+                best, point = trial, factor * point
+        found.append((best, point))
+    if os.environ.get("V"): print(found)
+    return Duals(payments(*max(found, key=lambda each: each[0])[1]), np.zeros(0))

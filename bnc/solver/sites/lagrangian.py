@@ -11,11 +11,15 @@ import numpy as np
 
 from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from knapsack.cover import Space, cheapest_cover, space
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, FloatTable, Indices, Ints, Poll, helper, inner, kernel, vectorized
 
 ROUNDING = 1e-14
 """Payments and tolls cancel in the bound. It gives up this share of them, for the error left behind."""
 WORK_A_CALL = 3e7
+_MOST_TOLLS = 20
+_MOST_PROBED = 600
+"""Probing takes the square of the free sites. With more, their reduced costs have to do."""
 
 
 class Classic(NamedTuple):
@@ -27,9 +31,12 @@ class Classic(NamedTuple):
     link_start: Ints
     site: Ints
     rate: Floats
+    limit: Ints
     min_load: Ints
     min_sites: int
     max_sites: int
+    least_capacity: int
+    """Of the open sites together."""
     site_start: Ints
     """Room for each site's links, in the work arrays of a `Market`."""
     whole: bool = False
@@ -72,12 +79,15 @@ class Choice(NamedTuple):
     candidates: Ints
     trial: Flags
     tolled: Floats
+    duals: Floats
+    """Of the best bound: the toll on each site, which is negative as a bounty, and the price of capacity."""
     space: Space
 
 
 @kernel
 def market(c: Classic) -> Market:
-    sites, links, scratch = len(c.capacity), len(c.site), np.empty((2, len(c.demand)))
+    sites, links = len(c.capacity), len(c.site)
+    scratch = np.empty((2, 2 * len(c.demand)))  # with capacity installed, a site has two links to a customer
     by_link = np.empty(links, np.int32), np.empty(links), np.empty(links), np.empty(links)
     customers = np.empty(len(c.demand), np.int64)
     basket = Basket(np.empty(links, np.bool_), scratch[0], customers, customers.copy(), space())
@@ -90,7 +100,7 @@ def market(c: Classic) -> Market:
 def choice(chosen: Flags, order: Ints) -> Choice:
     sites = len(chosen)
     return Choice(
-        chosen, order, np.empty(sites, np.int64), np.empty(sites, np.bool_), np.empty(sites), space()
+        chosen, order, np.empty(sites, np.int64), np.empty(sites, np.bool_), np.empty(sites), np.zeros(2), space()
     )
 
 
@@ -214,7 +224,7 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
         paid, k = paid + (pay[j] - ROUNDING * abs(pay[j])) * c.demand[j], m.unlisted[j]
         while k < c.link_start[j + 1] and c.rate[k] < pay[j] + beyond:
             i, e = c.site[k], m.end[c.site[k]]
-            m.buyer[e], m.rate[e], m.amount[e] = j, c.rate[k], c.demand[j]
+            m.buyer[e], m.rate[e], m.amount[e] = j, c.rate[k], c.limit[k]
             m.end[i], k = e + (sites[i] != CLOSED), k + 1
         m.unlisted[j] = k
     for i in range(len(sites)):
@@ -255,59 +265,111 @@ def serve(c: Classic, m: Market, i: int, short: Floats) -> None:
 
 
 @inner
-def _cover(c: Classic, sites: Ints, value: Floats, need: int, w: Choice, chosen: Flags) -> tuple[float, int]:
-    """The cheapest covering set's value and size."""
+def _cover(c: Classic, sites: Ints, value: Floats, w: Choice, chosen: Flags) -> tuple[float, float]:
+    """Choose the cheapest covering set. Returns a bound on its value, and the LP's price of capacity."""
+    forced, gaining, need, covered = 0.0, 0.0, c.least_capacity, 0
+    for i in range(len(sites)):
+        chosen[i] = sites[i] == OPEN or (sites[i] == FREE and value[i] < 0)
+        if sites[i] == OPEN:
+            forced, need = forced + value[i], need - c.capacity[i]
+        elif chosen[i]:
+            gaining, covered = gaining + value[i], covered + c.capacity[i]
+    if covered >= need:
+        return forced + gaining, 0.0
     _sort(w.order, value, c.capacity)
-    total, count, size = 0.0, 0, 0
+    count = 0
     for i in w.order:
         w.candidates[count] = i
         count += sites[i] == FREE
-    for i in range(len(sites)):
-        chosen[i] = sites[i] == OPEN
-        if chosen[i]:
-            total, need = total + value[i], need - c.capacity[i]
-    total += cheapest_cover(value, c.capacity, w.candidates[:count], need, chosen, w.space)[0]
-    for i in range(len(sites)):
-        size += chosen[i]
-    return total, size
+    bound, price = cheapest_cover(value, c.capacity, w.candidates[:count], need, chosen, w.space)
+    return forced + bound, price
 
 
 @inner
-def choose(c: Classic, sites: Ints, value: Floats, need: int, w: Choice) -> float:
-    """A bound on the value of any allowed site set. Its size is kept by a toll, or a bounty, on each site."""
-    best, count = _cover(c, sites, value, need, w, w.chosen)
-    if c.min_sites <= count <= c.max_sites or best == np.inf:
-        return best
-    sign, limit = (1, c.max_sites) if count > c.max_sites else (-1, c.min_sites)
-    # The bound is concave in the toll. Intersect its tangents at a toll too low and at one too high.
-    low, low_bound, low_slope = 0.0, best, sign * (count - limit)
-    high, high_bound, high_slope, toll = 0.0, 0.0, 0, 1.0
-    for i in range(len(value)):
-        toll += 2 * abs(value[i]) * (sites[i] == FREE)
-    for _ in range(12):
+def _select(values: Floats, rank: int) -> float:
+    """The value with so many below it. They end up before it, and the greater ones after it."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        pivot, left, right = values[(low + high) // 2], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        low, high = (low, right) if rank <= right else (left, high) if rank >= left else (rank, rank)
+    return values[rank]
+
+
+@inner
+def _first_toll(c: Classic, sites: Ints, value: Floats, scratch: Floats) -> float:
+    """The toll at which an allowed number of sites gain, if capacity is no matter."""
+    free, opened, gaining = 0, 0, 0
+    for i in range(len(sites)):
+        scratch[free] = value[i]
+        free += sites[i] == FREE
+        opened += sites[i] == OPEN
+        gaining += sites[i] == FREE and value[i] < 0
+    wanted = min(max(gaining, c.min_sites - opened), c.max_sites - opened)
+    if wanted == gaining or not 0 < wanted < free:
+        return 0.0
+    first_left_out, last_taken = _select(scratch[:free], wanted), -np.inf
+    for k in range(wanted):
+        last_taken = max(last_taken, scratch[k])
+    middle = -(last_taken + first_left_out) / 2
+    # Next to a prohibitive value, a toll in the middle would round the others away.
+    return max(middle, -2 * last_taken - 1) if wanted > gaining else min(middle, -2 * first_left_out + 1)
+
+
+@inner
+def choose(c: Classic, sites: Ints, value: Floats, w: Choice) -> float:
+    """A bound on the value of any allowed site set. Its size is kept by a toll on each site, of either sign.
+
+    The bound is concave in the toll. Each set tried gives a line above it, and the next toll is where the
+    lines of a set too large and of one too small cross.
+    """
+    limited = c.min_sites > 0 or c.max_sites < len(sites)
+    toll, best = _first_toll(c, sites, value, w.tolled) if limited else 0.0, -np.inf
+    low, low_value, low_size = -np.inf, 0.0, 0
+    high, high_value, high_size = np.inf, 0.0, 0
+    for _ in range(_MOST_TOLLS):
         for i in range(len(value)):
-            w.tolled[i] = value[i] + sign * toll
-        bound, count = _cover(c, sites, w.tolled, need, w, w.trial)
-        bound, slope = bound - toll * (sign * limit + ROUNDING * len(value)), sign * (count - limit)
+            w.tolled[i] = value[i] + toll
+        bound, price = _cover(c, sites, w.tolled, w, w.trial)
+        bound -= toll * (c.max_sites if toll > 0 else c.min_sites) + abs(toll) * ROUNDING * len(value)
+        size, own = 0, 0.0
+        for i in range(len(value)):
+            size, own = size + w.trial[i], own + value[i] * w.trial[i]
         if bound >= best:
-            best = bound
+            best, w.duals[0], w.duals[1] = bound, toll, price
             for i in range(len(value)):
                 w.chosen[i] = w.trial[i]
-        if slope < 0:
-            high, high_bound, high_slope = toll, bound, slope
-        elif slope > 0 and high_slope:
-            low, low_bound, low_slope = toll, bound, slope
+        if bound == np.inf:
+            break
+        if size > (c.min_sites if toll < 0 else c.max_sites):
+            low, low_value, low_size = toll, own, size
+        elif size < (c.max_sites if toll > 0 else c.min_sites):
+            high, high_value, high_size = toll, own, size
         else:
             break
-        crossing = (high_bound - low_bound + low * low_slope - high * high_slope) / (low_slope - high_slope)
-        if not low < crossing < high:
+        if low < 0 < high:
+            toll = 0.0
+        elif high - low < np.inf:
+            toll = (high_value - low_value) / (low_size - high_size)
+        else:
+            toll = 1.0
+            for i in range(len(value)):
+                toll += 2 * abs(value[i]) * (sites[i] == FREE)
+            toll *= 1 if high == np.inf else -1
+        if not low < toll < high:
             break
-        toll = crossing
     return best
 
 
 def choosing_work(c: Classic) -> int:
-    return (2000 + 20 * len(c.capacity)) * (1 if c.max_sites >= len(c.capacity) and not c.min_sites else 8)
+    return (2000 + 20 * len(c.capacity)) * (1 if c.max_sites >= len(c.capacity) and not c.min_sites else 3)
 
 
 @kernel
@@ -320,30 +382,58 @@ def appraise(c: Classic, sites: Ints, pay: Floats) -> tuple[Floats, Floats]:
 
 def probe(c: Classic, sites: Ints, value: Floats, poll: Poll) -> tuple[Flags, FloatTable]:
     """The best site set, and a bound on the value of any set with site i closed ([0, i]) or open ([1, i])."""
-    free, chosen, bounds = (
-        np.flatnonzero(sites == FREE),
-        np.zeros(len(sites), bool),
-        np.full((2, len(sites)), -np.inf),
-    )
-    order, work = free.copy(), choosing_work(c)
+    order, chosen = np.flatnonzero(sites == FREE), np.zeros(len(sites), bool)
+    bounds, work = np.empty((2, len(sites))), choosing_work(c)
+    doubtful = _by_reduced_costs(c, sites, value, order, chosen, bounds)
+    poll(20_000 + work)
+    if len(order) > _MOST_PROBED:
+        gave_up("probing", len(doubtful) > 0)
+        return chosen, bounds
     batch = max(1, int(WORK_A_CALL / work / 3))
-    for first in range(0, len(free) + 1, batch):
-        best = _probe(c, sites.copy(), value, order, free[first : first + batch], chosen, bounds)
-        if poll(20_000 + work * len(free[first : first + batch])):
+    for some in (doubtful[first : first + batch] for first in range(0, len(doubtful), batch)):
+        _probe(c, sites.copy(), value, order, some, chosen, bounds)
+        if poll(work * len(some)):
             break
-    return chosen, np.maximum(bounds, best)
+    return chosen, bounds
+
+
+@kernel
+def _by_reduced_costs(
+    c: Classic, sites: Ints, value: Floats, order: Ints, chosen: Flags, out: FloatTable
+) -> Ints:
+    """Fill `chosen` and `out`. Returns the free sites for which solving anew may give more.
+
+    At a toll t and a price ρ of capacity, a set's value is at least ρ × least_capacity − t × its limit, plus
+    the reduced cost value + t − ρ × capacity of each site in it.
+    """
+    w = choice(chosen, order)
+    best = choose(c, sites, value, w)
+    toll, price, spare = w.duals[0], w.duals[1], -c.least_capacity
+    floor = price * c.least_capacity - toll * (c.max_sites if toll > 0 else c.min_sites)
+    size = price * c.least_capacity + abs(toll) * len(sites)
+    for i in range(len(sites)):
+        w.tolled[i] = value[i] + toll - price * c.capacity[i]
+        spare += c.capacity[i] * chosen[i]
+        if sites[i] == OPEN or (sites[i] == FREE and w.tolled[i] < 0):
+            floor, size = floor + w.tolled[i], size + abs(value[i]) + price * c.capacity[i]
+    count = 0
+    for i in range(len(sites)):
+        out[CLOSED, i] = out[OPEN, i] = best
+        if sites[i] == FREE and best < np.inf:
+            other = CLOSED if w.tolled[i] < 0 else OPEN
+            error = ROUNDING * (size + abs(value[i]) + price * c.capacity[i])
+            out[other, i] = max(best, floor + abs(w.tolled[i]) - error)
+            w.candidates[count] = i
+            count += price > 0 or toll != 0 or (chosen[i] and c.capacity[i] > spare)
+    return w.candidates[:count]
 
 
 @kernel
 def _probe(
     c: Classic, sites: Ints, value: Floats, order: Ints, some: Ints, chosen: Flags, out: FloatTable
-) -> float:
-    need, other = c.demand.sum(), choice(np.empty(len(sites), np.bool_), order)
-    best = choose(c, sites, value, need, other)
-    for i in range(len(sites)):
-        chosen[i] = other.chosen[i]
-    for i in some[: len(some) if best < np.inf else 0]:
+) -> None:
+    w = choice(np.empty(len(sites), np.bool_), order)
+    for i in some:
         sites[i] = CLOSED if chosen[i] else OPEN
-        out[sites[i], i] = choose(c, sites, value, need, other)
+        out[sites[i], i] = max(out[sites[i], i], choose(c, sites, value, w))
         sites[i] = FREE
-    return best

@@ -45,9 +45,11 @@ class Relaxation:
             link_start,
             parcels.site[order],
             parcels.rate[order],
+            parcels.limit[order],
             network.min_load,
             problem.min_sites,
             problem.max_sites,
+            int(network.demand.sum()),
             starts(np.bincount(parcels.site, minlength=len(network.capacity))),
         )
         self._link = router.link[order]
@@ -90,4 +92,4 @@ def _add_earnings(c: Classic, link: Ints, sites: Ints, pay: Floats, price: Float
             if c.rate[k] >= pay[j] + beyond:
                 break
             if sites[c.site[k]] == FREE:
-                charge[link[k]] += max(0.0, pay[j] - c.rate[k] - price[c.site[k]]) * c.demand[j]
+                charge[link[k]] += max(0.0, pay[j] - c.rate[k] - price[c.site[k]]) * c.limit[k]
