@@ -11,16 +11,18 @@ from bnc.solver.problem.problem import Problem
 from bnc.solver.sites.lagrangian import (
     ROUNDING,
     WORK_A_CALL,
+    Choice,
     Classic,
     Market,
     choice,
     choose,
     choosing_work,
     market,
+    pack,
     serve,
     trade,
 )
-from knapsack.kernel import Floats, Ints, Poll, kernel
+from knapsack.kernel import Floats, Ints, Poll, inner, kernel
 
 _FRESH, _FRESH_CHOICE = 0.1, 0.03
 """The weight of the latest subgradient in the direction, and of the latest site set in how often."""
@@ -134,6 +136,18 @@ def _scales(c: Classic, pay: Floats) -> Floats:
     return scale * (need / (scale @ c.demand))
 
 
+@inner
+def _choose_packed(c: Classic, sites: Ints, m: Market, w: Choice) -> float:
+    """Only the sites that get chosen need their 0-1 knapsacks, since those can only raise a value."""
+    bound, raised = 0.0, True
+    while raised:
+        bound, raised = choose(c, sites, m.value, w), False
+        for i in range(len(sites) if c.whole else 0):
+            if w.chosen[i]:
+                raised |= pack(c, m, i)
+    return bound
+
+
 @kernel
 def _ascend(
     c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first: int, last: int, m: Market
@@ -149,7 +163,7 @@ def _ascend(
             bound -= toll[r] * (q.sign[r] * q.quota[r] + ROUNDING * len(sites))
             for i in q.member[q.start[r] : q.start[r + 1]]:
                 m.value[i] += q.sign[r] * toll[r]
-        bound += choose(c, sites, m.value, w)
+        bound += _choose_packed(c, sites, m, w)
         weight, norm, agreement, opened = max(_FRESH, 1 / (step + 1)), 0.0, 0.0, 0.0
         for j in range(len(pay)):
             short[j] = c.demand[j]

@@ -32,7 +32,7 @@ _FRACTIONAL = 0.15
 """A group's count must be so far from a whole number."""
 _HANDICAP = 0.3
 """Of a group against a single site: a quota gives the ascent more to do, and not less."""
-_FEW_CUSTOMERS, _MANY_CUSTOMERS, _WORTH_WHOLE_DEMANDS = 2.5, 8, 0.003
+_FEW_CUSTOMERS, _MANY_CUSTOMERS, _WORTH_WHOLE_DEMANDS = 2.5, 40, 0.002
 """Between so many customers a site, 0-1 knapsacks must raise the first bound by this share."""
 _LOSS_MARGIN = 1.3
 _NANOSECONDS_A_NODE = 400_000

@@ -47,6 +47,8 @@ class Basket(NamedTuple):
     """For 0-1 knapsacks: by entry of a market, whether it is left unsold; and working space."""
 
     unsold: Flags
+    gained: Floats
+    """By site: what its value gained by them, or −1 if its knapsack is still the continuous one."""
     gain: Floats
     size: Ints
     order: Ints
@@ -90,7 +92,7 @@ def market(c: Classic) -> Market:
     scratch = np.empty((2, 2 * len(c.demand)))  # with capacity installed, a site has two links to a customer
     by_link = np.empty(links, np.int32), np.empty(links), np.empty(links), np.empty(links)
     customers = np.empty(len(c.demand), np.int64)
-    basket = Basket(np.empty(links, np.bool_), scratch[0], customers, customers.copy(), space())
+    basket = Basket(np.empty(links, np.bool_), np.empty(sites), scratch[0], customers, customers.copy(), space())
     return Market(
         c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch, basket
     )
@@ -236,18 +238,27 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
             earned, m.price[i] = _earnings(*offers, float(c.capacity[i]), max(m.price[i], 0.0), m.scratch)
             if c.min_load[i] and not m.price[i]:
                 earned, m.price[i] = _forced_earnings(*offers, c.min_load[i], m.scratch)
-            if c.whole and m.price[i] >= 0:
-                earned = min(
-                    earned, _whole_earnings(*offers, c.capacity[i], m.basket, m.basket.unsold[first:last])
-                )
-        m.value[i] = c.fixed_cost[i] - earned
+        m.value[i], m.basket.gained[i] = c.fixed_cost[i] - earned, -1.0
     return paid
+
+
+@inner
+def pack(c: Classic, m: Market, i: int) -> bool:
+    """After `trade`, raise a full site's value to that of whole demands, if that is due. Says whether it rose."""
+    if not (c.whole and m.price[i] > 0 and m.basket.gained[i] < 0 and c.site_start[i] < m.end[i]):
+        return False
+    first, last, b = c.site_start[i], m.end[i], m.basket
+    profit, amount = m.profit[first:last], m.amount[first:last]
+    split = _above(profit, amount, m.price[i])[2] + m.price[i] * c.capacity[i]
+    b.gained[i] = max(0.0, split - _whole_earnings(profit, amount, c.capacity[i], b, b.unsold[first:last]))
+    m.value[i] += b.gained[i]
+    return b.gained[i] > 0
 
 
 @inner
 def serve(c: Classic, m: Market, i: int, short: Floats) -> None:
     """Take what site i sells off what the customers are `short` of."""
-    if c.whole and m.price[i] >= 0:
+    if m.basket.gained[i] >= 0:
         for e in range(c.site_start[i], m.end[i]):
             short[m.buyer[e]] -= m.amount[e] * (not m.basket.unsold[e])
         return
@@ -377,6 +388,8 @@ def appraise(c: Classic, sites: Ints, pay: Floats) -> tuple[Floats, Floats]:
     """Each site's value and price π at these payments."""
     m = market(c)
     trade(c, sites, pay, m)
+    for i in range(len(sites)):
+        pack(c, m, i)
     return m.value, m.price
 
 
