@@ -8,10 +8,12 @@ until none is left.
 import numpy as np
 
 from bnc.solver.problem.network import Network, sorted_within
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, IntTable, Poll, inner, kernel
 from knapsack.modules import cover_cost, scratch
 
-_NEAREST = 8
+_NEAREST, _MOST_A_SITE = 8, 300
+"""Links for each customer. Where that gives a site more, only the cheapest are tried at first."""
 _ROUNDS, _RISE, _HASTY_RISE = 30, 2.5, 1000
 """Of the penalty. Out of time, a rough plan is better than none."""
 _FIRST_PENALTY = 2.0, 0.01
@@ -31,13 +33,30 @@ def improve(
     ranked = usable[sorted_within(first, (rate, -flow[usable]), poll)]
     rank = np.arange(len(ranked)) - first[network.customer[ranked]]
     links = ranked[(rank < _NEAREST) | (flow[ranked] > 0)]
+    if len(links) - len(network.demand) > (most := _MOST_A_SITE * np.count_nonzero(is_open)):
+        rate_of = full_rate[links] + price[network.site[links]]
+        extra = rate_of - (full_rate + price[network.site])[ranked[first[:-1]]][network.customer[links]]
+        few = links[(flow[links] > 0) | (extra <= np.partition(extra[flow[links] == 0], most // 2)[most // 2])]
+        if (found := _search(network, full_rate, is_open, flow, price, few, poll)) is not None:
+            return found
+    found = _search(network, full_rate, is_open, flow, price, links, poll)
+    gave_up("repair", found is None)
+    return found
+
+
+def _search(
+    network: Network, full_rate: Floats, is_open: Flags, flow: Ints, price: Floats, links: Ints, poll: Poll
+) -> Ints | None:
+    """Over these links, of which each customer's first has its largest flow."""
+    rate = full_rate[links] + price[network.site[links]]
     start = np.searchsorted(network.customer[links], np.arange(len(network.demand) + 1))
 
     best, flow = None if network.single_source else flow, flow.copy()
     if network.single_source:
         flow[:] = 0
         flow[links[start[:-1]]] = network.demand
-    by_site = links[np.argsort(network.site[links], kind="stable")]
+    movable = links[np.diff(start)[network.customer[links]] > 1]
+    by_site = movable[np.argsort(network.site[movable], kind="stable")]
     site_start = np.searchsorted(network.site[by_site], np.arange(len(is_open) + 1))
     steepest = float(np.abs(rate).max()) * float(network.demand.max()) + 1
     penalty = np.full(len(is_open), np.dot(_FIRST_PENALTY, [np.abs(price).max(), np.abs(rate).mean()]) + 1e-9)

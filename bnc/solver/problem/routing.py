@@ -13,8 +13,8 @@ from bnc.solver.problem.network import Network, link_costs, main_size, totals
 from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flows_near
 from knapsack.kernel import Flags, Floats, Ints, Poll
 
-_MANY_LINKS, _MANY_A_PARCEL = 4000, 16
-"""With fewer, it does not pay to start from the last prices."""
+_MANY_LINKS, _MANY_A_PARCEL, _MANY_A_SITE = 4000, 16, 30
+"""It pays to start from the last prices with so many links, if a parcel has many of them or a site many parcels."""
 
 
 class Routing(NamedTuple):
@@ -73,7 +73,9 @@ class Router:
             return None
         links = np.flatnonzero(is_open[parcels.site])
         own = parcels.over(links)._replace(least=network.min_load * is_open)
-        if self.price is None or len(links) < max(_MANY_LINKS, _MANY_A_PARCEL * len(parcels.demand)):
+        crowded = len(parcels.demand) > _MANY_A_SITE * np.count_nonzero(is_open)
+        dense = len(links) > _MANY_A_PARCEL * len(parcels.demand)
+        if self.price is None or len(links) < _MANY_LINKS or not (crowded or dense):
             flow, price, _ = cheapest_flows(own, self._poll)
         else:
             flow, price, _ = cheapest_flows_near(own, self.price, self._poll)

@@ -16,8 +16,10 @@ _WORK_A_CALL = 4_000_000
 _SOLVED, _PAUSED, _STUCK = 0, 1, 2
 _WIDEST_PRICES = 1e3
 """Times the mean rate paid. A higher price, left by a prohibitive cost, would round digits of rates away."""
-_NEAR_LINKS, _ATTEMPTS = 4, 6
-"""For a mean customer; and how often more are added before all are."""
+_MORE_A_CUSTOMER, _MORE_A_SITE = 3, 100
+"""Links to start from, beyond one for each customer: the lesser of the two."""
+_ATTEMPTS = 8
+"""How often more are added before all are."""
 
 
 class Transport(NamedTuple):
@@ -84,7 +86,7 @@ def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
     # A site that is nobody's cheapest has too high a price.
     near, count, excess = (
         np.zeros(len(t.site), bool),
-        _NEAR_LINKS * len(t.demand),
+        len(t.demand) + min(_MORE_A_CUSTOMER * len(t.demand), _MORE_A_SITE * len(np.unique(t.site[:20_000]))),
         np.full(len(price), np.inf),
     )
     np.minimum.at(excess, t.site, extra(price))
@@ -98,7 +100,7 @@ def cheapest_flows_near(t: Transport, price: Floats, poll: Poll) -> Shipment:
         if flow is None:
             if near.all():
                 break
-            count *= 2
+            count += 2 * (count - len(t.demand)) + 1
             continue
         price, flow = found, totals(links, flow, len(near))
         if highest * t.demand.sum() > _WIDEST_PRICES * (t.rate @ flow):
@@ -194,7 +196,7 @@ def _fill(t: Transport, s: _State, within_room: bool, first: int) -> tuple[int, 
             i = t.site[best]
             amount = min(left, t.limit[best] - s.flow[best], s.room[i] if room else left)
             s.flow[best], s.room[i], left = s.flow[best] + amount, s.room[i] - amount, left - amount
-            if s.following[best] == -2:
+            if s.following[best] == -2 and s.start[j + 1] - s.start[j] > 1:
                 s.following[best], s.head[i] = s.head[i], best
     return len(t.demand), work
 

@@ -230,16 +230,24 @@ def trade(c: Classic, sites: Ints, pay: Floats, m: Market) -> float:
             m.end[i], k = e + (sites[i] != CLOSED), k + 1
         m.unlisted[j] = k
     for i in range(len(sites)):
-        first, last, earned = np.uint64(c.site_start[i]), np.uint64(m.end[i]), 0.0
-        for e in range(first, last):
+        for e in range(np.uint64(c.site_start[i]), np.uint64(m.end[i])):
             m.profit[e] = pay[np.uint32(m.buyer[e])] - m.rate[e]
-        if first < last:
-            offers = m.profit[first:last], m.amount[first:last]
-            earned, m.price[i] = _earnings(*offers, float(c.capacity[i]), max(m.price[i], 0.0), m.scratch)
-            if c.min_load[i] and not m.price[i]:
-                earned, m.price[i] = _forced_earnings(*offers, c.min_load[i], m.scratch)
-        m.value[i], m.basket.gained[i] = c.fixed_cost[i] - earned, -1.0
+        m.value[i], m.price[i] = site_value(c, m, i)
+        m.basket.gained[i] = -1.0
     return paid
+
+
+@inner
+def site_value(c: Classic, m: Market, i: int) -> tuple[float, float]:
+    """With its price π, at the market's profits."""
+    first, last = np.uint64(c.site_start[i]), np.uint64(m.end[i])
+    if first == last:
+        return c.fixed_cost[i], 0.0
+    profit, amount = m.profit[first:last], m.amount[first:last]
+    earned, price = _earnings(profit, amount, float(c.capacity[i]), max(m.price[i], 0.0), m.scratch)
+    if c.min_load[i] and not price:
+        earned, price = _forced_earnings(profit, amount, c.min_load[i], m.scratch)
+    return c.fixed_cost[i] - earned, price
 
 
 @inner

@@ -9,14 +9,14 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Routing
 from bnc.solver.problem.transport import Transport, some_flows
-from bnc.solver.sites.lagrangian import Classic, appraise
+from bnc.solver.sites.lagrangian import Classic, market, site_value, trade
 from bnc.solver.sites.relaxation import Relaxation
-from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, Poll, kernel
+from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, Poll, helper, kernel
 
 _TRIES = 20
 _LINKS_A_SITE = 20_000
-_MOST_ESTIMATES = 50_000_000
-"""Sites to close, times links. Where there are more, each round looks at some of them."""
+_MOST_ESTIMATES = 2_000_000
+"""Sites to close, times sites to open. Where there are more, each round looks at some of them."""
 
 
 def lawful(problem: Problem, wanted: Flags) -> Flags:
@@ -74,12 +74,14 @@ def improve(
     classic, count = relaxation.classic._replace(whole=False), len(sites)
     failed: set[tuple[int, int]] = set()
     while True:
-        some = max(1, _MOST_ESTIMATES // (count + len(classic.site)))
+        some = max(1, _MOST_ESTIMATES // count)
         leaving = np.flatnonzero(is_open & (sites == FREE))
         leaving = np.append(
             np.roll(leaving, -some * len(failed))[:some] if some < len(leaving) else leaving, count
         )
-        estimate = _estimates(classic, sites, is_open, leaving, routing.site_price).ravel()
+        estimate, work = _estimates(classic, sites, is_open, leaving, routing.site_price, routing.cost)
+        relaxation.poll(work)
+        estimate = estimate.ravel()
         promising = np.flatnonzero(estimate < routing.cost * (1 - 1e-9))
         ranked = promising[np.argsort(estimate[promising], kind="stable")]
         moves = _allowed(problem, is_open, leaving[ranked // (count + 1)], ranked % (count + 1))
@@ -106,14 +108,18 @@ def _allowed(problem: Problem, is_open: Flags, out: Ints, into: Ints) -> Iterato
     return zip(out[keep], into[keep], strict=True)
 
 
-@kernel
-def _estimates(c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Floats) -> FloatTable:
-    """[a, b]: a bound on the cost with site `leaving[a]` closed and b opened. Past the last means none."""
-    count, customers = len(sites), len(c.demand)
+@helper
+def _two_cheapest(c: Classic, is_open: Flags, price: Floats) -> tuple[Floats, Floats, Ints]:
+    """By customer: the two lowest rates with π among the open sites, and the site of the first."""
+    customers, lowest_price = len(c.demand), 0.0
     first, second = np.full(customers, np.inf), np.full(customers, np.inf)
     nearest = np.zeros(customers, np.int64)
+    for own in price:
+        lowest_price = min(lowest_price, own)
     for j in range(customers):
         for k in range(c.link_start[j], c.link_start[j + 1]):
+            if c.rate[k] + lowest_price >= second[j]:
+                break
             if is_open[c.site[k]]:
                 cost = c.rate[k] + price[c.site[k]]
                 second[j] = min(second[j], max(cost, first[j]))
@@ -122,27 +128,58 @@ def _estimates(c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Fl
         # A customer with one open link would be stranded; any payment gives a bound.
         if second[j] == np.inf:
             second[j] = 2 * max(first[j], c.rate[c.link_start[j + 1] - 1])
-    rent = np.empty(count)
-    candidates, spare, opened, fixed = np.full(count, CLOSED), -c.demand.sum(), 0, 0.0
+    return first, second, nearest
+
+
+@kernel
+def _estimates(
+    c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Floats, to_beat: float
+) -> tuple[FloatTable, int]:
+    """[a, b]: a bound on the cost with site `leaving[a]` closed and b opened; past the last means none. And the work.
+
+    It is the Lagrangian bound where each customer pays its cheapest open site that stays. So a site that leaves
+    changes only the values of the sites that its own customers can reach.
+    """
+    count, (first, second, nearest) = len(sites), _two_cheapest(c, is_open, price)
+    candidates, on_leaving = np.full(count, CLOSED), np.zeros(count + 1)
+    cost, spare, opened = 0.0, -c.least_capacity, 0
     for i in range(count):
         if is_open[i]:
             spare, opened = spare + c.capacity[i], opened + 1
-            rent[i] = price[i] * (c.min_load[i] if price[i] < 0 else c.capacity[i])
-            fixed += c.fixed_cost[i] - rent[i]
+            on_leaving[i] = price[i] * (c.min_load[i] if price[i] < 0 else c.capacity[i]) - c.fixed_cost[i]
+            cost -= on_leaving[i]
         elif sites[i] == FREE:
             candidates[i] = FREE
-    estimate, pay = np.full((len(leaving), count + 1), np.inf), np.empty(customers)
+    for j in range(len(first)):
+        cost += first[j] * c.demand[j]
+        on_leaving[nearest[j]] += (second[j] - first[j]) * c.demand[j]
+    m, estimate = market(c), np.full((len(leaving), count + 1), np.inf)
+    trade(c, candidates, second, m)
+    more, work = np.zeros(count + 1), 0
+    for i in range(count):
+        if candidates[i] != FREE:
+            continue
+        entries = range(c.site_start[i], m.end[i])
+        for e in entries:
+            m.profit[e] = first[m.buyer[e]] - m.rate[e]
+        value, m.price[i] = site_value(c, m, i)
+        # At the same π, the site would earn so much more from the customers of each site that leaves.
+        for e in entries:
+            j, margin = m.buyer[e], m.rate[e] + m.price[i]
+            more[nearest[j]] += m.amount[e] * (max(second[j], margin) - max(first[j], margin))
+        work += 5 * len(leaving) + 15 * len(entries)
+        for row, out in enumerate(leaving):
+            if spare + c.capacity[i] >= c.capacity[out] if out < count else opened < c.max_sites:
+                estimate[row, i] = cost + on_leaving[out] + value - more[out]
+                if more[out] and estimate[row, i] < to_beat and c.capacity[i] < c.least_capacity:
+                    for e in entries:
+                        j = m.buyer[e]
+                        m.profit[e] = (second[j] if nearest[j] == out else first[j]) - m.rate[e]
+                    estimate[row, i] = cost + on_leaving[out] + site_value(c, m, i)[0]
+                    work += 6 * len(entries)
+        for e in entries:
+            more[nearest[m.buyer[e]]] = 0.0
     for row, out in enumerate(leaving):
-        cost, left = fixed, spare
-        if out < count:
-            cost, left = cost - c.fixed_cost[out] + rent[out], left - c.capacity[out]
-        for j in range(customers):
-            pay[j] = second[j] if nearest[j] == out else first[j]
-            cost += pay[j] * c.demand[j]
-        if out < count and left >= 0:
-            estimate[row, count] = cost
-        value = appraise(c, candidates, pay)[0]
-        for i in range(count if out < count or opened < c.max_sites else 0):
-            if candidates[i] == FREE and left + c.capacity[i] >= 0:
-                estimate[row, i] = cost + value[i]
-    return estimate
+        if out < count and spare >= c.capacity[out]:
+            estimate[row, count] = cost + on_leaving[out]
+    return estimate, work

@@ -29,7 +29,7 @@ class Proof(NamedTuple):
 class Relaxation:
     def __init__(self, problem: Problem, router: Router, poll: Poll, memory: Memory | None = None) -> None:
         network = self._network = problem.network
-        self.router, self.floors, self._poll = (
+        self.router, self.floors, self.poll = (
             router,
             Floors(network, router.rate, poll, memory or Memory()),
             poll,
@@ -64,7 +64,7 @@ class Relaxation:
         network, (pay, toll) = self._network, duals
         value, price = appraise(self.classic, sites, pay)
         tolls = np.bincount(quotas.member, np.repeat(quotas.sign * toll, np.diff(quotas.start)), len(sites))
-        chosen, bounds = probe(self.classic, sites, value + tolls, self._poll)
+        chosen, bounds = probe(self.classic, sites, value + tolls, self.poll)
         paid = float(pay @ self.classic.demand)
         if not self.router.is_relaxation and bounds.min() < np.inf:
             rent = rents(price, network.capacity, network.min_load)
@@ -77,7 +77,7 @@ class Relaxation:
             charge, means = self.link_prices(sites, pay, price), spare.copy()
             floor = self.floors.least(np.where(spare > 0, CLOSED, sites), price, charge)
             paid = float(self.floors.least(sites, price, charge, means, floor).sum())
-            chosen, bounds = probe(self.classic, sites, value - (spare - means), self._poll)
+            chosen, bounds = probe(self.classic, sites, value - (spare - means), self.poll)
         paid -= toll @ (quotas.sign * quotas.quota) + ROUNDING * (
             np.abs(pay) @ self.classic.demand + toll.sum() * len(sites)
         )
