@@ -96,7 +96,9 @@ def _ladder(random: np.random.Generator, typical: float, usual: float, power: fl
     sizes = np.ceil(typical / random.uniform(3, 25) * factor ** np.arange(count))
     prices = usual * (sizes / typical) ** power * random.uniform(0.96, 1.04, count)
     slope = random.choice([0, 0.02])
-    return [(size, round(price, 2), round(slope * price, 3)) for size, price in zip(sizes, prices, strict=True)]
+    return [
+        (size, round(price, 2), round(slope * price, 3)) for size, price in zip(sizes, prices, strict=True)
+    ]
 
 
 def installed(random: np.random.Generator) -> bnc.Instance:

@@ -14,6 +14,7 @@ from bnc.errors import InputError
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
 from bnc.support.validation import is_whole, snapped
+from bnc.unlisted import along
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def check(instance: Instance, plan: Plan | None) -> Check:
     """Check a plan against every rule of an instance, without a solver."""
     if not isinstance(plan, Plan):
         raise InputError(f"check needs a Plan, such as result.plan, not {type(plan).__name__}")
+    instance = along(instance, plan)
     links, opened = _Links(instance, plan.links), _places(plan.open_sites, instance.site_ids) >= 0
     violations = [*_site_faults(instance, plan), *links.faults(opened)]
     ships = np.flatnonzero(links.active & (links.flow != 0))

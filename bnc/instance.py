@@ -152,7 +152,7 @@ class Instance:
     def __repr__(self) -> str:
         return (
             f"<Instance {self.name!r}: {len(self.site_ids):,} sites, {len(self.customer_ids):,} customers, "
-            f"{len(self.link_site):,} links, {len(self.modules)} module types>"
+            f"{self._links_by_customer().sum():,} links, {len(self.modules)} module types>"
         )
 
     def _repr_html_(self) -> str:
@@ -238,6 +238,9 @@ class Instance:
             {text: k for k, text in enumerate(ids)} for ids in (self.site_ids, self.customer_ids)
         )
         return sites, customers, self.link_customer * len(sites) + self.link_site
+
+    def _links_by_customer(self) -> NDArray[np.int64]:
+        return np.bincount(self.link_customer, minlength=len(self.customer_ids))
 
     def _values(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "origin"]

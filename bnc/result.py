@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 RESULT_FORMAT = 1
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
-Stop = Literal["proved", "gap", "time_limit", "interrupt"]
+Stop = Literal["proved", "gap", "time_limit", "interrupt", "size_limit"]
 
 
 class CutStats(TypedDict):

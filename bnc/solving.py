@@ -49,8 +49,7 @@ def solve(
 
 
 def solve_with(instance: Instance, options: Options, hints: Hints) -> Result:
-    with methods.running(instance, options) as run, run.catching_interrupts():
-        run.hints = hints
+    with methods.running(instance, options, hints=hints) as run, run.catching_interrupts():
         reason = methods.search(run)
         run.report("done")
         return _result(run, reason)
@@ -89,19 +88,15 @@ def _check_inputs(instance: Instance, options: Options) -> None:
 
 def _result(run: Run, reason: str | None) -> Result:
     """No plan leaves the solver without passing the checker, at the cost that the solver claims."""
-    stop, plan, objective, lower = run.stop or "time_limit", None, None, run.user_bound
+    stop, plan, objective, lower = run.stop or "time_limit", run.plan(), run.objective, run.user_bound
     status: Status = "infeasible" if reason else "no_solution"
-    if run.flow is not None:
-        plan = run.translation.plan(run.flow)
-        verdict = check(run.translation.instance, plan)
-        if not (verdict.feasible and isclose(verdict.cost, run.cost / run.problem.scale, rel_tol=1e-10)):
-            raise RuntimeError(
-                f"bug in bnc: its plan of cost {run.unscaled(run.cost)} fails the check: {verdict}"
-            )
-        objective = run.unscaled(run.cost)
+    if plan and objective is not None:
+        verdict = check(run.instance, plan)
+        if not (verdict.feasible and isclose(verdict.cost, objective, rel_tol=1e-10)):
+            raise RuntimeError(f"bug in bnc: its plan of cost {objective} fails the check: {verdict}")
         status = "optimal" if stop == "proved" else "feasible"
     return Result(
-        instance=run.translation.instance,
+        instance=run.instance,
         status=status,
         stop=stop,
         objective=objective,

@@ -125,7 +125,9 @@ def cover_cost(t: Tariff, price_list: int, quantity: int, work: tuple[IntTable, 
     fee, quantity = t.fee[price_list] * (quantity > 0), max(0, quantity - t.installed[price_list])
     if quantity < t.alpha.shape[1]:
         return fee + t.alpha[price_list, quantity]
-    return fee + (cover_at_prices(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0)
+    return fee + (
+        cover_at_prices(t.size, t.prices[price_list], quantity, work[0], work[1]) if len(t.size) else 0.0
+    )
 
 
 @inner

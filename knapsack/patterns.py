@@ -246,7 +246,16 @@ def _just_below(cost: float) -> float:
 
 @kernel
 def _cheapest(
-    p: Pieces, rate: Floats, charge: Floats, purse: Purse, effort: Ints, first: int, least: Floats, piece: Ints, flow: Ints, tired: Flags
+    p: Pieces,
+    rate: Floats,
+    charge: Floats,
+    purse: Purse,
+    effort: Ints,
+    first: int,
+    least: Floats,
+    piece: Ints,
+    flow: Ints,
+    tired: Flags,
 ) -> tuple[int, int]:
     """Price the customers from `first` on, for a while. Returns where to go on, and the work done."""
     (links, path), total = _space(p), 0
@@ -256,7 +265,9 @@ def _cheapest(
         count, work = arrange(p, rate, charge, j, links)
         path.state[1] = 0
         best = _just_below(least[j])
-        bound = links.line[0] * p.demand[j] + surcharge(links, 0, p.demand[j], links.most[0]) if count else best
+        bound = (
+            links.line[0] * p.demand[j] + surcharge(links, 0, p.demand[j], links.most[0]) if count else best
+        )
         # A dive can stray among poor patterns for long. After a short one, the limit rises from the bound.
         limit, nodes, room = best, min(_SHORT_SEARCH, effort[j]), 0.0
         while True:

@@ -12,6 +12,7 @@ from bnc.formats.json_instance import json_text
 from bnc.instance import Instance
 from bnc.support.machine import versions
 from bnc.support.processes import with_code
+from bnc.unlisted import Unlisted
 
 
 def pack(instance: Instance, options: Mapping[str, Any]) -> bytes:
@@ -20,6 +21,8 @@ def pack(instance: Instance, options: Mapping[str, Any]) -> bytes:
 
 
 def instance_digest(instance: Instance) -> str:
+    if isinstance(instance, Unlisted) and not instance.can_be_listed:
+        return _digest(json_text(instance.unlinked) + repr(instance.rule))
     return _digest(json_text(instance))
 
 

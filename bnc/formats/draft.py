@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from bnc.errors import InputError
 from bnc.formats.faults import shown
 from bnc.formats.journal import journal, warn
-from bnc.formats.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_MODULES, MAX_SITES
 from bnc.formats.options import ReadOptions
 from bnc.formats.rounding import round_quantities
 from bnc.instance import Instance
 from bnc.support.choices import KILOMETRES
-from bnc.support.geometry import distances
+from bnc.support.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_MODULES, MAX_SITES
 from bnc.support.origin import Origin
+from bnc.support.pairs import Pairs, within
 from bnc.support.rules import LINK_RULES
+from bnc.unlisted import Unlisted
 
-_MOST_PAIRS = 200_000_000
 _MOST_EXPLAINED = 1000
 
 
@@ -61,8 +61,21 @@ class Draft:
         ):
             if count > limit:
                 raise InputError(f"there are {count:,} {kind}, above the limit of {limit:,}")
-        if "link_site" not in fields:
-            self._link_by_coordinates(options)
+        pairs = None if "link_site" in fields else self._pairs(options)
+        if pairs:
+            fields |= dict.fromkeys(("link_site", "link_customer"), np.zeros(0, np.int64))
+        self._price_and_limit_links(options)
+        if options.round:
+            round_quantities(fields, options.round, self.source)
+        if not np.any(fields["capacity"]) and options.capacity is None:
+            warn(
+                f"{self.source}: every site has a capacity of 0; give --capacity with a number, or unlimited"
+            )
+        instance = Instance(**fields, origin=self._origin(options))
+        return Unlisted.of(instance, pairs, options.cost_per_distance or 0.0) if pairs else instance
+
+    def _price_and_limit_links(self, options: ReadOptions) -> None:
+        fields, site, customer = self.fields, self.fields["link_site"], self.fields["link_customer"]
         limited = any(
             limit is not None for limit in (options.max_distance, self.site_radius, self.customer_radius)
         )
@@ -77,7 +90,7 @@ class Draft:
                     else "a radius or --max-distance"
                 )
                 raise InputError(f"{need} needs distances, or coordinates for every site and customer")
-            fields["distance"] = self._lengths(fields["link_site"], fields["link_customer"], options)
+            fields["distance"] = self._measured(options).length(site, customer)
         if options.cost_per_distance is not None:
             fields["unit_cost"] = options.cost_per_distance * fields["distance"]
         if fields.get("unit_cost") is None:
@@ -86,16 +99,10 @@ class Draft:
                 "--cost-per-distance (0 if only modules cost something)"
             )
         if limited:
-            near = self._within(fields["link_site"], fields["link_customer"], fields["distance"], options)
-            self._note_cuts(fields["link_site"], fields["link_customer"], fields["distance"], near)
+            site_reach, customer_reach = self._reaches(options)
+            near = within(fields["distance"], np.minimum(site_reach[site], customer_reach[customer]))
+            self._note_cuts(site, customer, fields["distance"], near)
             take_links(fields, near)
-        if options.round:
-            round_quantities(fields, options.round, self.source)
-        if not np.any(fields["capacity"]) and options.capacity is None:
-            warn(
-                f"{self.source}: every site has a capacity of 0; give --capacity with a number, or unlimited"
-            )
-        return Instance(**fields, origin=self._origin(options))
 
     def _origin(self, options: ReadOptions) -> Origin:
         said, fields, cut_off = journal(), self.fields, {}
@@ -140,46 +147,31 @@ class Draft:
     def _located(self) -> bool:
         return self.fields.get("site_xy") is not None and self.fields.get("customer_xy") is not None
 
-    def _lengths(
-        self, site: NDArray[Any], customer: NDArray[Any], options: ReadOptions
-    ) -> NDArray[np.float64]:
-        geographic = self.fields.get("geographic", False)
-        length = distances(self.fields["site_xy"][site], self.fields["customer_xy"][customer], geographic)
-        return length / KILOMETRES[options.distance_unit] if geographic else length
+    def _reaches(self, options: ReadOptions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """By site and by customer: how long its links may be."""
+        most = np.inf if options.max_distance is None else options.max_distance
+        sites, customers = (
+            np.full(len(self.fields[ids]), most, float) for ids in ("site_ids", "customer_ids")
+        )
+        return (
+            sites if self.site_radius is None else np.fmin(sites, self.site_radius),
+            customers if self.customer_radius is None else np.fmin(customers, self.customer_radius),
+        )
 
-    def _within(
-        self, site: NDArray[Any], customer: NDArray[Any], length: NDArray[Any], options: ReadOptions
-    ) -> NDArray[np.bool_]:
-        reach = np.full(len(site), np.inf if options.max_distance is None else options.max_distance)
-        for radius, end in ((self.site_radius, site), (self.customer_radius, customer)):
-            if radius is not None:
-                reach = np.fmin(reach, radius[end])
-        return length <= reach * (1 + 1e-12)
+    def _measured(self, options: ReadOptions) -> Pairs:
+        fields, kilometres = self.fields, KILOMETRES[options.distance_unit]
+        places = fields["site_xy"], fields["customer_xy"], fields.get("geographic", False)
+        return Pairs(*places, kilometres, *self._reaches(options))
 
-    def _link_by_coordinates(self, options: ReadOptions) -> None:
-        """Site by site, so that memory grows only with the links that are kept."""
+    def _pairs(self, options: ReadOptions) -> Pairs:
+        """In place of a list of links."""
         if not self._located():
             raise InputError(
                 "there are no links, and no coordinates for every site and customer to make them from"
             )
-        sites, everyone = len(self.fields["site_ids"]), np.arange(len(self.fields["customer_ids"]))
-        if sites * len(everyone) > _MOST_PAIRS:
-            raise InputError(
-                f"{sites * len(everyone):,} pairs are above the limit of {_MOST_PAIRS:,}; give a links table"
-            )
-        reached, count = [everyone[:0]], 0
-        for i in range(sites):
-            site = np.full(len(everyone), i)
-            reached.append(
-                everyone[self._within(site, everyone, self._lengths(site, everyone, options), options)]
-            )
-            if (count := count + len(reached[-1])) > MAX_LINKS:
-                raise InputError(
-                    f"the coordinates give more than the limit of {MAX_LINKS:,} links; "
-                    "set a shorter --max-distance"
-                )
-        self.fields["link_site"] = np.repeat(np.arange(sites), [len(customers) for customers in reached[1:]])
-        self.fields["link_customer"], self._any_cut = np.concatenate(reached), count < sites * len(everyone)
-        for j in np.setdiff1d(everyone, self.fields["link_customer"])[:_MOST_EXPLAINED].tolist():
-            lengths = self._lengths(np.arange(sites), np.full(sites, j), options)
+        pairs, sites = self._measured(options), np.arange(len(self.fields["site_ids"]))
+        self._any_cut = bool((pairs.counts < len(sites)).any())
+        for j in np.flatnonzero(pairs.counts == 0)[:_MOST_EXPLAINED].tolist():
+            lengths = pairs.length(sites, np.full(len(sites), j))
             self._nearest_cut[j] = float(lengths.min()), int(lengths.argmin())
+        return pairs

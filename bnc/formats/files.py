@@ -8,7 +8,7 @@ from secrets import token_hex
 
 from bnc.errors import InputError
 from bnc.formats.journal import warn
-from bnc.formats.limits import MAX_FILE_BYTES
+from bnc.support.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from bnc.errors import InputError
 from bnc.formats.faults import Faults, shown, suggestion
-from bnc.formats.limits import MAX_CELLS, MAX_NESTING
+from bnc.support.limits import MAX_CELLS, MAX_NESTING
 
 _REMARK = re.compile(r"name|label|comments?|remarks?|notes?|description|\$schema|_.*", re.IGNORECASE)
 

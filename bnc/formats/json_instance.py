@@ -17,10 +17,10 @@ from bnc.formats.draft import Draft
 from bnc.formats.faults import Faults, shown, suggestion
 from bnc.formats.ids import OTHER, Ids
 from bnc.formats.json_document import Count, Number, Record, load, place
-from bnc.formats.limits import MAX_MODULES
 from bnc.formats.options import ReadOptions, flag
 from bnc.formats.records import NEWEST_FORMAT, format_of, link_records, place_records
 from bnc.instance import Instance, Module
+from bnc.support.limits import MAX_MODULES
 from bnc.support.rules import LINK_RULES, contradictions
 
 

@@ -13,9 +13,9 @@ from bnc.errors import InputError
 from bnc.formats.draft import Draft
 from bnc.formats.faults import Faults, shown
 from bnc.formats.journal import warn
-from bnc.formats.limits import MAX_CELLS, MAX_LINKS
 from bnc.formats.options import ReadOptions
 from bnc.formats.rounding import rounded
+from bnc.support.limits import MAX_CELLS, MAX_LINKS
 
 KNOWN_LAYOUTS = (
     "The known ones are orlib (`m n`, m × `capacity fixed_cost`, then each demand with its m costs), "

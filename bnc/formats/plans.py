@@ -23,6 +23,7 @@ from bnc.formats.words import MODULE_PREFIX, NO, YES
 from bnc.instance import Instance
 from bnc.plan import Link, Plan
 from bnc.result import RESULT_FORMAT, Status, Stop
+from bnc.unlisted import along
 
 
 class _Link(Record):
@@ -175,8 +176,9 @@ def _from_tables(
             f"{table.place(bare[0])}: no modules are given, "
             f"so this and {len(bare) - 1} more links get the cheapest"
         )
+        linked = along(instance, Plan((), plan_links))
         for k in bare:
-            plan_links[k] = cheapest_modules(instance, plan_links[k])
+            plan_links[k] = cheapest_modules(linked, plan_links[k])
     idle = [link.site for link in plan_links if not link.customer]
     plan_links = [link for link in plan_links if link.customer]
     if sites:

@@ -15,8 +15,8 @@ def write(instance: Instance, path: PathLike) -> None:
     """By the path's extension: .json, .xlsx, or none (or .csv) for a folder of CSV files."""
     path = Path(path)
     if path.suffix.lower() in ("", ".csv") or path.is_dir():
-        make_folder(path)
         files = {path / f"{name}.csv": csv_bytes(sheet) for name, sheet in instance_sheets(instance).items()}
+        make_folder(path)
         for file in files:
             check_writable(file)
         for file, content in files.items():

@@ -17,10 +17,12 @@ from bnc.reports import reach, savings
 from bnc.reports.background import Shape
 from bnc.reports.wording import Money, counted, number, percent
 from bnc.result import Result
+from bnc.unlisted import along
 
 _STOPS = {
     "gap": "stopped at the gap limit",
     "time_limit": "stopped at the time limit",
+    "size_limit": "stopped as a proof would need too many links at once",
     "interrupt": "interrupted",
 }
 
@@ -71,8 +73,13 @@ class Account:
         return Account(result.instance, result.plan, result.to_dict())
 
     @cached_property
+    def linked(self) -> Instance:
+        """For looking up the plan's links."""
+        return along(self.instance, self.plan)
+
+    @cached_property
     def verdict(self) -> Check:
-        return check(self.instance, self.plan or Plan((), ()))
+        return check(self.linked, self.plan or Plan((), ()))
 
     @property
     def headline(self) -> str:
@@ -124,7 +131,7 @@ class Account:
 
     @cached_property
     def distances(self) -> dict[str, Any] | None:
-        return reach.distances(self.instance, self.plan, self.within) if self.plan else None
+        return reach.distances(self.linked, self.plan, self.within) if self.plan else None
 
     def document(self) -> dict[str, Any]:
         """The result JSON, with what was asked for beside it."""
@@ -157,7 +164,7 @@ class Account:
 
     @cached_property
     def links(self) -> list[LinkRow]:
-        instance, rows = self.instance, []
+        instance, rows = self.linked, []
         for link in self.plan.links if self.plan else ():
             if (k := instance.find_link(link.site, link.customer)) is None:
                 continue  # a row of zeros in an edited plan
@@ -190,7 +197,7 @@ class Account:
 
     @cached_property
     def modules(self) -> list[ModuleRow]:
-        instance = self.instance
+        instance = self.linked
         types = len(instance.modules)
         counts, spare, costs = [0] * types, [0.0] * types, [0.0] * types
         largest_first = sorted(enumerate(instance.modules), key=lambda pair: -pair[1].capacity)
@@ -272,7 +279,7 @@ class Account:
 
     def rule_columns(self) -> dict[str, dict[str, list[Any]]]:
         """What the instance's rules add to the rows of `sites` and of `links`."""
-        instance, sites, links = self.instance, dict[str, list[Any]](), dict[str, list[Any]]()
+        instance, sites, links = self.linked, dict[str, list[Any]](), dict[str, list[Any]]()
         if instance.handling_cost is not None:
             sites["handling_cost"] = [
                 _rounded(rate * row.load)

@@ -19,6 +19,7 @@ from bnc.reports.background import read_background
 from bnc.reports.graph import geojson
 from bnc.reports.savings import require_priced
 from bnc.result import Result
+from bnc.unlisted import along
 
 _EXTENSIONS = (".json", ".xlsx", ".csv", ".geojson", ".html")
 
@@ -59,7 +60,7 @@ def extras(
         require_priced(instance, baseline, "the baseline")
     if odd := [each for each in within if not (isinstance(each, Real) and 0 <= float(each) < inf)]:
         raise InputError(f"--within is {odd[0]!r}, but must be a distance of 0 or more")
-    if within and instance.link_length is None:
+    if within and along(instance, None).link_length is None:
         raise InputError("--within needs distances, or coordinates for every site and customer")
     return {
         "baseline": baseline,

@@ -12,6 +12,7 @@ from bnc.reports.layout import is_map, positions, projection, site_colours
 from bnc.reports.reach import unit_of
 from bnc.reports.wording import counted, number, percent
 from bnc.support.choices import KILOMETRES
+from bnc.unlisted import links_by_customer
 
 _MAP, _KILOMETRES_A_DEGREE = 1000, 111.195
 _CHART = 420, 150
@@ -64,7 +65,7 @@ def instance_view(instance: Instance) -> str:
             f"{len(instance.site_ids):,}, with a capacity of {number(instance.capacity.sum(dtype=float))}",
         ),
         ("Customers", f"{len(instance.customer_ids):,}, with a demand of {number(instance.demand.sum())}"),
-        ("Links", f"{len(instance.link_site):,}"),
+        ("Links", f"{links_by_customer(instance).sum():,}"),
         ("Sourcing", "single" if instance.single_source else "split"),
         ("Most sites", "any number" if instance.max_sites is None else str(instance.max_sites)),
     ]
@@ -88,7 +89,7 @@ def _map(account: Account) -> dict[str, Any]:
         )
         for shape in account.background
     ]
-    unit = instance.origin.units.get("distance", "") * (instance.distance is None)
+    unit = instance.origin.units.get("distance", "") * (account.linked.distance is None)
     if instance.geographic:
         unit = {"mile": "mi"}.get(
             own := instance.origin.units.get("distance", "km"), own if own == "m" else "km"

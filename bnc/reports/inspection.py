@@ -8,6 +8,7 @@ from bnc.formats.journal import Entry, Journal, Page
 from bnc.instance import Instance
 from bnc.reports.terminal import console, print_facts, print_table
 from bnc.reports.wording import counted, number, printable
+from bnc.unlisted import Unlisted, links_by_customer
 
 _SUMMED = ("capacity", "fixed_cost", "demand")
 
@@ -91,6 +92,7 @@ def _facts(s: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _summary(instance: Instance) -> dict[str, Any]:
     capacity = float(instance.capacity[[status != "closed" for status in instance.status]].sum(dtype=float))
+    links = links_by_customer(instance)
     return {
         "name": instance.name,
         "sites": len(instance.site_ids),
@@ -98,9 +100,9 @@ def _summary(instance: Instance) -> dict[str, Any]:
         "sites_closed": instance.status.count("closed"),
         "capacity": capacity if capacity < np.inf else None,
         "customers": len(instance.customer_ids),
-        "customers_without_link": len(instance.customer_ids) - len(np.unique(instance.link_customer)),
+        "customers_without_link": int(np.count_nonzero(links == 0)),
         "demand": float(instance.demand.sum()),
-        "links": len(instance.link_site),
+        "links": int(links.sum()),
         "modules": len(instance.modules),
         "groups": len(set(instance.group or ()) - {None}),
         **{name: getattr(instance, name) for name in ("single_source", "max_sites", "min_sites", "unit")},
@@ -116,6 +118,8 @@ def _column(entry: Entry, kind: str) -> dict[str, Any]:
 
 
 def _pages(instance: Instance) -> list[Page]:
+    if isinstance(instance, Unlisted) and not instance.can_be_listed:
+        instance = instance.unlinked
     modules = {
         name: [getattr(module, name) for module in instance.modules]
         for name in ("capacity", "cost", "cost_per_distance")

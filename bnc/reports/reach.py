@@ -9,6 +9,7 @@ import numpy as np
 from bnc.instance import Instance
 from bnc.plan import Plan
 from bnc.reports.wording import number
+from bnc.unlisted import along
 
 _ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _SHARES = (0.5, 0.8, 0.95)
@@ -36,7 +37,9 @@ def distances(instance: Instance, plan: Plan, within: Sequence[float]) -> dict[s
 
 def unit_of(instance: Instance) -> str:
     """With a space before it, if it is known."""
-    unit = instance.origin.units.get("distance") or "km" * (instance.geographic and instance.distance is None)
+    unit = instance.origin.units.get("distance") or "km" * (
+        instance.geographic and along(instance, None).distance is None
+    )
     return f" {unit}" * bool(unit)
 
 

@@ -16,6 +16,7 @@ from bnc.solver.direct.formulation import Formulation
 from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import Selection, check_families, select
 from bnc.solver.kernels import Loader
+from bnc.solver.problem.hints import Hints
 from bnc.solver.problem.infeasibility import evident_reason, searched_reason
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
@@ -24,24 +25,36 @@ from bnc.solver.problem.translation import Translation
 from bnc.solver.reduction import reduce
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
+from bnc.solver.stages import search as stages
+from bnc.solver.stages.run import StagedRun
+from bnc.unlisted import Unlisted
 from knapsack.fallbacks import counting
 from knapsack.kernel import HaltedError
 from separators.gate import MalformedCutError, Tally, name_of
 
 
 @contextmanager
-def running(instance: Instance, options: Options, as_given: bool = False) -> Iterator[Run]:
-    """With `as_given`, and for a user's separators, quantities are not divided by their common factor."""
+def running(
+    instance: Instance, options: Options, as_given: bool = False, hints: Hints | None = None
+) -> Iterator[Run]:
+    """With `as_given`, and for a user's separators, quantities are not divided by their common factor.
+
+    Only a run that gets `hints` is for `search`, and may be one in stages.
+    """
     loader = Loader(lambda: options.progress and options.progress(Progress(0.0, "compiling", None, None)))
     with loader.providing():
-        started, own = loader.clock(), any(not isinstance(cut, str) for cut in options.cuts)
-        divide = not (as_given or own or options.debug_plan)
-        translation = Translation(instance, divide, [options.start] if options.start else [])
-        check_families(translation.problem, options.cuts, options.formulation)
-        run = Run(translation, options, loader, started)
+        if hints and isinstance(instance, Unlisted) and stages.suits(instance, options):
+            run: Run = StagedRun(instance, options, loader, hints)
+        else:
+            started, own = loader.clock(), any(not isinstance(cut, str) for cut in options.cuts)
+            divide = not (as_given or own or options.debug_plan)
+            translation = Translation(instance, divide, [options.start] if options.start else [])
+            run = Run(translation, options, loader, started)
+            run.hints = hints or run.hints
+        check_families(run.problem, options.cuts, options.formulation)
         loader.waiting = lambda: run.report("compiling")
         if options.start:
-            run.offer(translation.flow(options.start))
+            run.start_from(options.start)
         try:
             with counting(run.fallbacks):
                 yield run
@@ -51,6 +64,8 @@ def running(instance: Instance, options: Options, as_given: bool = False) -> Ite
 
 def search(run: Run) -> str | None:
     """Search until the run stops. Returns the reason if there is no plan."""
+    if isinstance(run, StagedRun):
+        return stages.search(run)
     problem = run.problem
     with suppress(HaltedError), _naming_malformed_cuts(), run.halting_the_compiler():
         if reason := evident_reason(run.translation, run.overdue):

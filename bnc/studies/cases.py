@@ -44,8 +44,8 @@ class Runner:
         self._count += 1
         return result
 
-    def run(self, cases: Callable[[int], Mapping[str, Any]], order: Sequence[int], advise: Advise) -> Done:
-        """`cases` gives each one's changes, for `Instance.replace`."""
+    def run(self, cases: Callable[[int], Instance], order: Sequence[int], advise: Advise) -> Done:
+        """`cases` makes each one's instance."""
         self._waiting, self._cases, self._advise = deque(order), cases, advise
         self._done: dict[int, Result] = {}
         helpers, self._lent = min(self._options.workers, len(order)) - 1, 0
@@ -84,7 +84,7 @@ class Runner:
                 self._lent += lend
                 case = self._waiting.popleft()
                 try:
-                    instance = self._instance.replace(**self._cases(case))
+                    instance = self._cases(case)
                 except ContradictionError as error:
                     self._done[case] = _impossible(self._instance, str(error))
                     self._count, self._lent = self._count + 1, self._lent - lend

@@ -118,7 +118,9 @@ def explain(
         order = np.argsort(~opened, kind="stable").tolist()
         advise = partial(_advise, instance, best, opened)
         done = dict(
-            runner.run(lambda i: {"status": {ids[i]: "closed" if opened[i] else "open"}}, order, advise)
+            runner.run(
+                lambda i: instance.replace(status={ids[i]: "closed" if opened[i] else "open"}), order, advise
+            )
         )
     notes = [f"The best plan is {remark(outcome(best), Money.of([best.objective]))}."] * (
         best.status == "feasible"

@@ -27,6 +27,7 @@ from bnc.solving import require_instance
 from bnc.studies.cases import Done, Runner, StudyProgress
 from bnc.studies.study import Row, Study, flat, outcome
 from bnc.support.choices import SCALED
+from bnc.unlisted import Unlisted
 
 _COSTS = SCALED[2:]
 _MOST_CASES, _MOST_FACTOR = 10_000, 1e6
@@ -125,7 +126,7 @@ def sweep(
         range(len(cases)), key=lambda k: [_turn(name, value, axes[name]) for name, value in cases[k].items()]
     )
     runner = Runner(instance, options, len(cases), progress)
-    done = runner.run(lambda k: _changes(instance, cases[k]), order, partial(_advise, cases))
+    done = runner.run(lambda k: _case(instance, cases[k]), order, partial(_advise, cases))
     notes = [
         f"Each scaled {name} is rounded to the nearest "
         f"{'whole number' if instance.unit == 1 else f'multiple of {number(instance.unit)}'}."
@@ -171,7 +172,7 @@ def _check_factors(instance: Instance, axes: dict[str, list[Any]]) -> None:
     for name in (name for name in axes if name in SCALED):
         try:
             with suppress(ContradictionError):
-                instance.replace(**_changes(instance, {name: (factor := max(axes[name]))}))
+                _case(instance, {name: (factor := max(axes[name]))})
         except InputError as error:
             raise InputError(f"scale: with {name} × {factor:g}, {error}") from None
 
@@ -182,11 +183,13 @@ def _turn(name: str, value: float, values: list[float]) -> tuple[bool, float]:
     return name in _COSTS and min(values) < value < max(values), -value if falling else value
 
 
-def _changes(instance: Instance, values: Values) -> dict[str, Any]:
+def _case(instance: Instance, values: Values) -> Instance:
     changes: dict[str, Any] = {}
     for name, value in values.items():
         if name == "sites_open":
             changes |= {"min_sites": value, "max_sites": value}
+        elif name == "unit_cost" and isinstance(instance, Unlisted):
+            instance = Unlisted.of(instance.unlinked, instance.pairs, instance.cost_per_distance * value)
         elif name == "module_cost":
             changes["modules"] = [
                 m._replace(cost=m.cost * value, cost_per_distance=m.cost_per_distance * value)
@@ -205,7 +208,7 @@ def _changes(instance: Instance, values: Values) -> dict[str, Any]:
             "closed" if shut else own for shut, own in zip(small, instance.status, strict=True)
         ]
         changes["min_load"] = instance.min_load * ~small
-    return changes
+    return instance.replace(**changes)
 
 
 def _times(values: Any, factor: float) -> Any:

@@ -13,9 +13,9 @@ from typing import Any
 from bnc.errors import InputError
 from bnc.formats.files import decode, read_bytes
 from bnc.formats.journal import journal
-from bnc.formats.limits import MAX_CELLS
 from bnc.formats.records import Sheet
 from bnc.formats.tables.grid import Grid, defuse, restore, tidy
+from bnc.support.limits import MAX_CELLS
 
 _DELIMITERS = ",;\t|"
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bnc.errors import InputError
 from bnc.formats.faults import Faults, Place, shown
 from bnc.formats.journal import Entry, Page, journal, warn
-from bnc.formats.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_SITES
 from bnc.formats.options import ReadOptions
 from bnc.formats.tables.cells import Numbers, read_numbers
 from bnc.formats.tables.grid import Grid, as_text
@@ -21,6 +20,7 @@ from bnc.formats.tables.matching import RANKED, Matching
 from bnc.formats.tables.numbers import is_number, readings
 from bnc.formats.tables.outline import HEADER_ROWS, body, find_header, row_of_units
 from bnc.formats.tables.schema import bearing, is_cost
+from bnc.support.limits import MAX_CUSTOMERS, MAX_LINKS, MAX_SITES
 
 _WITH_UNIT = re.compile(r"[\d.,' ]*\d ?([A-Za-z][A-Za-z/]{0,9}[23²³]?)")
 _SAMPLE = 200

@@ -9,9 +9,9 @@ from typing import Any
 
 from bnc.errors import InputError
 from bnc.formats.journal import journal
-from bnc.formats.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from bnc.formats.tables.grid import Grid, tidy
 from bnc.formats.tables.sheet_xml import ods_as_shown, xlsx_as_shown
+from bnc.support.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

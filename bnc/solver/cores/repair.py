@@ -36,7 +36,9 @@ def improve(
     if len(links) - len(network.demand) > (most := _MOST_A_SITE * np.count_nonzero(is_open)):
         rate_of = full_rate[links] + price[network.site[links]]
         extra = rate_of - (full_rate + price[network.site])[ranked[first[:-1]]][network.customer[links]]
-        few = links[(flow[links] > 0) | (extra <= np.partition(extra[flow[links] == 0], most // 2)[most // 2])]
+        few = links[
+            (flow[links] > 0) | (extra <= np.partition(extra[flow[links] == 0], most // 2)[most // 2])
+        ]
         if (found := _search(network, full_rate, is_open, flow, price, few, poll)) is not None:
             return found
     found = _search(network, full_rate, is_open, flow, price, links, poll)

@@ -96,7 +96,7 @@ def branch_and_cut(run: Run, scope: Scope, selection: Selection, target: float, 
     if outcome.point is not None:
         run.offer(formulation.flow(outcome.point, run.should_stop))
     if not outcome.finished:
-        if not run.stop:
+        if not run.should_stop():
             raise ImpreciseError
         return hooks.bound
     claimed = inf if outcome.point is None else program.cost @ outcome.point

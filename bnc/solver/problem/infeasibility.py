@@ -9,7 +9,7 @@ from bnc.solver.problem.network import CLOSED, OPEN, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.transport import Transport, some_flows
-from knapsack.kernel import Floats, Ints, Poll
+from knapsack.kernel import Ints, Poll
 
 _MOST_IDS = 8
 _MOST_LINKS_FOR_A_CUT = 20_000
@@ -18,6 +18,12 @@ _MOST_LINKS_FOR_A_CUT = 20_000
 def evident_reason(translation: Translation, poll: Poll) -> str | None:
     """A reason that takes no search, if there is one."""
     return next(_reasons(translation, poll), None)
+
+
+def counted_reason(translation: Translation) -> str | None:
+    """One that holds whatever the links are."""
+    counts = (_too_many_forced, _too_little_capacity, _too_few_sites, _too_much_min_load)
+    return next((reason for count in counts for reason in count(translation)), None)
 
 
 def searched_reason(instance: Instance) -> str:
@@ -39,10 +45,8 @@ def searched_reason(instance: Instance) -> str:
 
 def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
     instance, problem, network = translation.instance, translation.problem, translation.problem.network
-    forced, usable = np.flatnonzero(problem.sites == OPEN), problem.sites != CLOSED
-    if len(forced) > problem.max_sites:
-        sites = _named("site", instance.site_ids, forced)
-        yield f"{sites} must be open, but max_sites is {problem.max_sites}"
+    usable = problem.sites != CLOSED
+    yield from _too_many_forced(translation)
 
     largest = np.full(len(instance.demand), -1.0)
     allowed = usable[instance.link_site]
@@ -56,13 +60,7 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
         why = f": {f'for {first!r}, ' * (len(alone) > 1)}{cut}" if cut else _limited(instance)
         yield f"no site{closed} has a link to {_named('customer', instance.customer_ids, alone)}{why}"
 
-    demand = _amount(instance.demand.sum())
-    if network.capacity.sum() < network.demand.sum():
-        sites = "all sites" if usable.all() else "the sites that are not closed"
-        capacity = _amount(instance.capacity[usable].sum(dtype=float))
-        cure = "; give --capacity with a number, or unlimited" * (not instance.capacity.any())
-        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}{cure}"
-
+    yield from _too_little_capacity(translation)
     yield from _barred_links(translation, poll)
 
     if instance.single_source and len(unfit := translation.customers[np.diff(network.link_start) == 0]):
@@ -84,7 +82,32 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
             f"have a total capacity of {_amount(instance.capacity[reach].sum())}{which}{_limited(instance)}"
         )
 
-    order = problem.one_a_group(usable, np.where(problem.sites == OPEN, -np.inf, -network.capacity))
+    yield from _too_few_sites(translation)
+    yield from _min_load_out_of_reach(translation)
+    yield from _too_much_min_load(translation)
+
+
+def _too_many_forced(translation: Translation) -> Iterator[str]:
+    problem = translation.problem
+    if len(forced := np.flatnonzero(problem.sites == OPEN)) > problem.max_sites:
+        sites = _named("site", translation.instance.site_ids, forced)
+        yield f"{sites} must be open, but max_sites is {problem.max_sites}"
+
+
+def _too_little_capacity(translation: Translation) -> Iterator[str]:
+    instance, network = translation.instance, translation.problem.network
+    if network.capacity.sum() < network.demand.sum():
+        usable, demand = translation.problem.sites != CLOSED, _amount(instance.demand.sum())
+        sites = "all sites" if usable.all() else "the sites that are not closed"
+        capacity = _amount(instance.capacity[usable].sum(dtype=float))
+        cure = "; give --capacity with a number, or unlimited" * (not instance.capacity.any())
+        yield f"total demand is {demand}, but {sites} have a total capacity of {capacity}{cure}"
+
+
+def _too_few_sites(translation: Translation) -> Iterator[str]:
+    instance, problem, network = translation.instance, translation.problem, translation.problem.network
+    forced, demand = problem.sites == OPEN, _amount(instance.demand.sum())
+    order = problem.one_a_group(problem.sites != CLOSED, np.where(forced, -np.inf, -network.capacity))
     if network.capacity[order].sum() < network.demand.sum():
         yield (
             f"total demand is {demand}, but with one site of each group the capacity is at most "
@@ -95,15 +118,13 @@ def _reasons(translation: Translation, poll: Poll) -> Iterator[str]:
         yield (
             f"max_sites is {problem.max_sites}, which allows a capacity of at most "
             f"{_amount(instance.capacity[order[: problem.max_sites]].sum())}"
-            f"{' with the sites forced open' * (len(forced) > 0)}, but total demand is {demand}; "
+            f"{' with the sites forced open' * bool(forced.any())}, but total demand is {demand}; "
             f"it takes at least {fewest} site{'s' * int(fewest > 1)}"
         )
     if problem.min_sites > len(order):
         one = ", one of each group" * bool(problem.grouped.any())
         which = f" ({_named('site', instance.site_ids, order)})" * bool(len(order))
         yield f"min_sites is {problem.min_sites}, but at most {len(order)} can open{one}{which}"
-    if instance.min_load is not None:
-        yield from _minimums(translation, instance.min_load)
 
 
 def _barred_links(translation: Translation, poll: Poll) -> Iterator[str]:
@@ -125,14 +146,23 @@ def _barred_links(translation: Translation, poll: Poll) -> Iterator[str]:
         )
 
 
-def _minimums(translation: Translation, least: Floats) -> Iterator[str]:
+def _min_load_out_of_reach(translation: Translation) -> Iterator[str]:
     instance, problem, network = translation.instance, translation.problem, translation.problem.network
+    if (least := instance.min_load) is None:
+        return
     reach, forced = totals(network.site, network.limit, len(least)), problem.sites == OPEN
     for i in np.flatnonzero(forced & (reach < network.min_load)):
         yield (
             f"site {instance.site_ids[i]!r} must be open and ship at least {_amount(least[i])}, "
             f"but its links can take only {_amount(translation.amount(reach[i]))}"
         )
+
+
+def _too_much_min_load(translation: Translation) -> Iterator[str]:
+    instance, problem, network = translation.instance, translation.problem, translation.problem.network
+    if (least := instance.min_load) is None:
+        return
+    forced = problem.sites == OPEN
     order = problem.one_a_group(problem.sites != CLOSED, np.where(forced, -np.inf, least))
     if network.min_load[order := order[: max(problem.min_sites, forced.sum())]].sum() > network.demand.sum():
         why = (

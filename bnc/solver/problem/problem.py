@@ -35,6 +35,12 @@ class Problem:
     """Every plan costs a multiple of this, unless it is 0."""
     site_ids: NDArray[np.object_]
     customer_ids: NDArray[np.object_]
+    uncounted_capacity: int = 0
+    """Only site sets with so much more capacity than the total demand need be searched."""
+
+    @property
+    def least_capacity(self) -> int:
+        return int(self.network.demand.sum()) + self.uncounted_capacity
 
     @property
     def modular(self) -> bool:
@@ -175,6 +181,7 @@ class Problem:
             group=self.group[some],
             site_ids=self.site_ids[some],
             customer_ids=self.customer_ids[served],
+            uncounted_capacity=0,
         ), links
 
 

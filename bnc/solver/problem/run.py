@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from math import inf
 
 from bnc.options import Options
+from bnc.plan import Plan
 from bnc.result import Progress, Stats, Stop, blank_stats, relative_gap
 from bnc.solver.cbc.server import Server
 from bnc.solver.kernels import Loader
@@ -33,7 +34,7 @@ class Run:
         """Its clock is the loader's, and has run since `started`."""
         self.translation, self.options, self.loader, self.cbc = translation, options, loader, Server()
         self._started = loader.clock() if started is None else started
-        self.problem = translation.problem
+        self.instance, self.problem = translation.instance, translation.problem
         self._closing = max(
             0.0, _CLOSING_SECONDS_A_CUSTOMER * len(self.problem.network.demand) - _GRACE_SECONDS / 2
         )
@@ -102,6 +103,9 @@ class Run:
         self.note_plan(cost)
         return True
 
+    def start_from(self, plan: Plan) -> None:
+        self.offer(self.translation.flow(plan))
+
     def raise_bound(self, bound: float) -> None:
         """Note that no plan within the cutoff costs less than `bound`."""
         bound = inf if bound > self.cutoff else self.problem.rounded_up(bound)
@@ -114,6 +118,18 @@ class Run:
 
     def unscaled(self, cost: float) -> float | None:
         return float(f"{cost / self.problem.scale:.15g}") if abs(cost) < inf else None
+
+    def plan(self) -> Plan | None:
+        return None if self.flow is None else self.translation.plan(self.flow)
+
+    @property
+    def objective(self) -> float | None:
+        """What that plan costs the user."""
+        return self.unscaled(self.cost)
+
+    @property
+    def user_best(self) -> float | None:
+        return self.unscaled(self.best_seen)
 
     @property
     def user_bound(self) -> float | None:
@@ -149,7 +165,7 @@ class Run:
         if self.options.progress and (phase or self.seconds >= self._reported + _REPORT_SECONDS):
             self._reported = self.seconds
             phase = phase or (self._phases[-1] if len(self._phases) > 1 else self._latest_phase)
-            now = Progress(self._reported, phase, self.unscaled(self.best_seen), self.user_bound)
+            now = Progress(self._reported, phase, self.user_best, self.user_bound)
             try:
                 self.options.progress(now)
             except KeyboardInterrupt:
@@ -190,7 +206,7 @@ class Run:
         self._phase_since = now
 
     def _record(self, new_plan: bool) -> None:
-        history, best, bound = self.stats["history"], self.unscaled(self.best_seen), self.user_bound
+        history, best, bound = self.stats["history"], self.user_best, self.user_bound
         if bound is None:
             return
         # Bounds move at every node: keep one for each 3 % of the time gone by.

@@ -121,11 +121,11 @@ class Translation:
 
     def flow(self, plan: Plan) -> Ints:
         """The flows of a feasible plan that was among `plans`."""
-        instance = self.instance
-        ends = zip(instance.link_site[self.links], instance.link_customer[self.links], strict=True)
-        given = {(link.site, link.customer): link.flow for link in plan.links}
-        flows = [given.get((instance.site_ids[i], instance.customer_ids[j]), 0) for i, j in ends]
-        return _steps(instance, flows) // self._factor
+        instance, flow = self.instance, np.zeros(len(self.instance.link_site), np.int64)
+        used = [link for link in plan.links if link.flow]
+        at = [instance.find_link(link.site, link.customer) or 0 for link in used]
+        np.add.at(flow, np.array(at, np.int64), _steps(instance, [link.flow for link in used]))
+        return flow[self.links] // self._factor
 
 
 def _steps(instance: Instance, quantities: Sequence[float] | Floats) -> Ints:

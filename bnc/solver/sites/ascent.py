@@ -103,7 +103,9 @@ def ascend(
     """
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
     scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
-    a = _Ascent(now, best, drift, np.zeros(len(sites)), _scales(c, duals.pay), np.flatnonzero(sites == FREE), scalars)
+    a = _Ascent(
+        now, best, drift, np.zeros(len(sites)), _scales(c, duals.pay), np.flatnonzero(sites == FREE), scalars
+    )
     listed = len(c.site) if c.min_load.any() else min(len(c.site), 20 * len(c.demand))
     work, done = listed * (60 if c.whole else 4) + choosing_work(c), 0
     m, noted, since = market(c), -np.inf, 0
@@ -120,6 +122,7 @@ def ascend(
 
 
 import os
+
 _FLOOR, _POW = float(os.environ.get("FLOOR", 0.3)), float(os.environ.get("POW", 1))
 
 
@@ -238,5 +241,6 @@ def first_duals(c: Classic, sites: Ints, poll: Poll) -> Duals:
                     break
                 best, point = trial, factor * point
         found.append((best, point))
-    if os.environ.get("V"): print(found)
+    if os.environ.get("V"):
+        print(found)
     return Duals(payments(*max(found, key=lambda each: each[0])[1]), np.zeros(0))

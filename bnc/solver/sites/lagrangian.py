@@ -92,7 +92,9 @@ def market(c: Classic) -> Market:
     scratch = np.empty((2, 2 * len(c.demand)))  # with capacity installed, a site has two links to a customer
     by_link = np.empty(links, np.int32), np.empty(links), np.empty(links), np.empty(links)
     customers = np.empty(len(c.demand), np.int64)
-    basket = Basket(np.empty(links, np.bool_), np.empty(sites), scratch[0], customers, customers.copy(), space())
+    basket = Basket(
+        np.empty(links, np.bool_), np.empty(sites), scratch[0], customers, customers.copy(), space()
+    )
     return Market(
         c.site_start.copy(), c.link_start.copy(), *by_link, np.empty(sites), np.zeros(sites), scratch, basket
     )
@@ -102,7 +104,13 @@ def market(c: Classic) -> Market:
 def choice(chosen: Flags, order: Ints) -> Choice:
     sites = len(chosen)
     return Choice(
-        chosen, order, np.empty(sites, np.int64), np.empty(sites, np.bool_), np.empty(sites), np.zeros(2), space()
+        chosen,
+        order,
+        np.empty(sites, np.int64),
+        np.empty(sites, np.bool_),
+        np.empty(sites),
+        np.zeros(2),
+        space(),
     )
 
 

@@ -5,9 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, full_rates, totals
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Routing
+from bnc.solver.problem.run import Run
 from bnc.solver.problem.transport import Transport, some_flows
 from bnc.solver.sites.lagrangian import Classic, market, site_value, trade
 from bnc.solver.sites.relaxation import Relaxation
@@ -29,6 +30,20 @@ def lawful(problem: Problem, wanted: Flags) -> Flags:
     return problem.filled_up(wanted, np.ones_like(wanted))
 
 
+def rough_plan(run: Run) -> Flags | None:
+    """Offer a plan at once where one is evident, and return its sites."""
+    problem, network = run.problem, run.problem.network
+    usable = (problem.sites != CLOSED) & (np.bincount(network.site, minlength=len(problem.sites)) > 0)
+    usable |= problem.sites == OPEN
+    wanted = usable if usable.sum() <= problem.max_sites else problem.sites == OPEN
+    price = network.fixed_cost / np.maximum(network.capacity, 1)
+    rate = full_rates(network) + (price * (problem.sites == FREE))[network.site]
+    if not (found := complete(problem, rate, wanted, np.ones(len(price)), run.overdue)):
+        return None
+    run.offer(found[1])
+    return found[0]
+
+
 def complete(
     problem: Problem, rate: Floats, wanted: Flags, value: Floats, poll: Poll
 ) -> tuple[Flags, Ints] | None:
@@ -42,15 +57,20 @@ def complete(
             raise HaltedError
         links = np.flatnonzero(is_open[network.site])
         flow, _, stranded = some_flows(Transport.of(network, rate).over(links), poll)
-        if flow is not None:
+        short = problem.least_capacity - network.capacity @ is_open
+        if flow is not None and short <= 0:
             return is_open, totals(links, flow, len(rate))
+        stranded |= flow is not None
         reach = np.bincount(network.site, network.limit * stranded[network.customer], len(is_open))
-        relief = np.minimum(reach, network.capacity) * ~np.isin(problem.group, problem.group[is_open])
+        relief = (
+            np.minimum(reach, network.capacity)
+            * (problem.sites != CLOSED)
+            * ~np.isin(problem.group, problem.group[is_open])
+        )
         if not spare or not relief.any():
             break
         ranked = problem.one_a_group(relief > 0, np.maximum(value, 1e-9) / np.maximum(relief, 1))
         # One at a time is best, but a large network cannot afford a round for each.
-        short = network.demand.sum() - network.capacity @ is_open
         count = max(
             np.searchsorted(np.cumsum(network.capacity[ranked]), short),
             rounds * len(network.site) // _LINKS_A_SITE,

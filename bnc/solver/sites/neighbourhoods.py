@@ -38,7 +38,7 @@ class Neighbourhoods:
     def catch_up(self) -> None:
         """Take the turns that are due."""
         run, proved = self._run, self._run.effort - self._spent
-        while run.flow is not None and proved >= self._due and not run.stop:
+        while run.flow is not None and proved >= self._due and not run.should_stop():
             before = run.effort
             self.take_turn()
             self._spent += run.effort - before

@@ -49,7 +49,7 @@ class Relaxation:
             network.min_load,
             problem.min_sites,
             problem.max_sites,
-            int(network.demand.sum()),
+            problem.least_capacity,
             starts(np.bincount(parcels.site, minlength=len(network.capacity))),
         )
         self._link = router.link[order]

@@ -12,8 +12,8 @@ _ALONE_SECONDS = 0.1
 """Most solves are over by then, and would only lose by starting workers."""
 
 
-def site_first(tree: Tree) -> None:
-    """Search until the run stops."""
+def site_first(tree: Tree, alone: bool = False) -> None:
+    """Search until the run stops; if `alone`, without workers."""
     run, polish, compact, workers = tree.run, Neighbourhoods(tree), Compact(tree.run), None
     tree.push(tree.root)
     with ExitStack() as stack:
@@ -21,7 +21,7 @@ def site_first(tree: Tree) -> None:
             run.raise_bound(min(tree.bound, workers.bound if workers else inf))
             if run.should_stop():
                 return
-            if run.options.workers > 1 and run.seconds > _ALONE_SECONDS:
+            if run.options.workers > 1 and not alone and run.seconds > _ALONE_SECONDS:
                 workers = workers or Workers(tree, stack)
                 workers.trade()
             if tree.bound <= run.cutoff:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.leaves import Leaves
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, full_rates
+from bnc.solver.problem.network import FREE, OPEN
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
@@ -39,7 +39,7 @@ class Tree:
         """With another tree's `start`, it helps that one, and has no first rounds of heuristics."""
         self.run = run
         with run.phase("heuristics"):
-            self._rough = None if start else self._rough_plan()
+            self._rough = None if start else moves.rough_plan(run)
             self.router = Router(run.problem.network, run.overdue)
         with run.phase("sites"):
             self.relaxation = Relaxation(run.problem, self.router, run.overdue, run.hints.memory)
@@ -89,17 +89,6 @@ class Tree:
 
     def pop(self) -> Node:
         return heapq.heappop(self._queue)[2]
-
-    def _rough_plan(self) -> Flags | None:
-        """Offer a plan at once where one is evident, and return its sites."""
-        problem, network = self.run.problem, self.run.problem.network
-        usable, price = problem.sites != CLOSED, network.fixed_cost / np.maximum(network.capacity, 1)
-        wanted = usable if usable.sum() <= problem.max_sites else problem.sites == OPEN
-        rate = full_rates(network) + (price * (problem.sites == FREE))[network.site]
-        if not (found := moves.complete(problem, rate, wanted, np.ones(len(price)), self.run.overdue)):
-            return None
-        self.run.offer(found[1])
-        return found[0]
 
     def find_first_plan(self) -> None:
         """Complete the root's site set, improve it by local search, and route and repair its flows."""

@@ -7,7 +7,7 @@ import pytest
 
 import bnc
 from bnc.formats import files
-from bnc.formats.limits import MAX_FILE_BYTES
+from bnc.support.limits import MAX_FILE_BYTES
 
 DOCUMENT = {
     "format": 1,
