@@ -27,6 +27,7 @@ _TOGETHER = (
         ("knapsack.customer.level_excess", "knapsack.load", "knapsack.order", f"{_CORES}.choices"),
     ),
     (("knapsack.boxes",), ("knapsack.simplex", "knapsack.patterns._near_corners", "knapsack.ranges")),
+    ((f"{_SITES}.covering",), (f"{_SITES}.weighting",)),
     (("knapsack.rounding.lines",), ("knapsack.rounding.violated",)),
     (
         (

@@ -11,7 +11,8 @@ class Memory:
     """One process keeps it from solve to solve. Only the pace depends on it."""
 
     pay: Floats | None = None
-    """The root's payments, over the mean rate of a link."""
+    """The root's payments, over the mean rate of a link; or with `same_costs`, in the user's money."""
+    same_costs: bool = False
     steps: Any = None
     """A `Part` with all of a network's links, for as long as that network stays the same."""
     effort: float = 0.0

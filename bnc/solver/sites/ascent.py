@@ -1,12 +1,18 @@
-"""Raising the Lagrangian bound by the volume algorithm (Barahona and Anbil). Any multipliers give a bound."""
+"""Raising the Lagrangian bound by a deflected subgradient method. Any multipliers give a bound.
+
+The direction is a moving average of the subgradients, as in the volume algorithm of Barahona and Anbil, and the
+same average of the site sets estimates the LP's solution. Each step leaves from the latest multipliers: from the
+best ones, it jams at a kink that can lie several per cent short of the LP bound.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bnc.solver.problem.network import FREE, starts
+from bnc.solver.problem.network import CLOSED, FREE, starts
 from bnc.solver.problem.problem import Problem
 from bnc.solver.sites.lagrangian import (
     ROUNDING,
@@ -24,16 +30,31 @@ from bnc.solver.sites.lagrangian import (
 )
 from knapsack.kernel import Floats, Ints, Poll, inner, kernel
 
-_FRESH, _FRESH_CHOICE = 0.1, 0.03
-"""The weight of the latest subgradient in the direction, and of the latest site set in how often."""
-_PACE, _MOST_PACE, _LEAST_PACE, _FASTER = 0.3, 2.0, 1e-4, 1.1
-_PATIENCE, _SLOWER = 5, 0.66
-"""The pace falls so after so many failures."""
+_FRESH_CHOICE = 0.03
+"""The weight of the latest site set in how often each site is chosen."""
+_FIRST_PACE, _MOST_PACE, _LEAST_PACE = 0.3, 2.0, 1e-4
+"""The share of the way to the target that a step would go, if the bound were linear."""
+_FASTER, _SLOWER = 1.1, 0.66
 _NEAR = 0.3
 """Within this share of its reach, the target moves on."""
-_STINT, _WORTH_GOING_ON = 25, 0.04
-"""A hasty ascent ends once so many steps close less than this share of the gap."""
-_MOST_DOUBLINGS = 200
+_ASTRAY = 10.0
+"""Where the bound has fallen so many times as far below the best as the target is above, it goes back."""
+_MOST_DOUBLINGS, _WORTH_DOUBLING = 200, 1e-4
+_LEAST_MARGIN = 0.3
+"""Of the mean margin: a customer that pays no more than its lowest rate must still be able to move."""
+
+
+class Schedule(NamedTuple):
+    steps: int
+    fresh: float = 0.25
+    """The weight of the latest subgradient in the direction."""
+    patience: int = 6
+    """The pace falls after so many steps without a better bound."""
+    stint: int = 25
+    worth: float = 0.04
+    """The ascent ends once a stint of so many steps closes less than this share of the gap."""
+    settled_pace: float = np.inf
+    """But only below this pace: above it, the steps may still be too long to gain."""
 
 
 class Quotas(NamedTuple):
@@ -77,12 +98,16 @@ class _Ascent(NamedTuple):
     now: Duals
     best: Duals
     drift: Duals
+    """The direction."""
     often: Floats
     scale: Floats
     """By customer: how far its payment moves, against the others'."""
     order: Ints
-    scalars: Floats
-    """The best bound, the target, how far above the best it was set, the pace, and the failures in a row."""
+    state: Floats
+
+
+_BEST, _TARGET, _REACH, _CURRENT_PACE, _FAILURES = range(5)
+"""The places in `state`. The reach is how far above the best bound the target was set."""
 
 
 def ascend(
@@ -92,9 +117,8 @@ def ascend(
     duals: Duals,
     reach: float,
     enough: float,
-    steps: int,
+    schedule: Schedule,
     poll: Poll,
-    hasty: bool = False,
 ) -> tuple[float, Duals, Floats]:
     """Raise the bound from these duals, until it passes `enough` or stalls.
 
@@ -102,40 +126,36 @@ def ascend(
     its duals, and how often each site was chosen of late.
     """
     now, best, drift = (Duals(duals.pay * keep, duals.toll * keep) for keep in (1, 1, 0))
-    scalars = np.array([-np.inf, -np.inf, reach / 2, _PACE, 0])
+    state = np.array([-np.inf, -np.inf, reach / 2, _FIRST_PACE, 0])
     a = _Ascent(
-        now, best, drift, np.zeros(len(sites)), _scales(c, duals.pay), np.flatnonzero(sites == FREE), scalars
+        now, best, drift, np.zeros(len(sites)), _scales(c, duals.pay), np.flatnonzero(sites == FREE), state
     )
-    listed = len(c.site) if c.min_load.any() else min(len(c.site), 20 * len(c.demand))
-    work, done = listed * (60 if c.whole else 4) + choosing_work(c), 0
-    m, noted, since = market(c), -np.inf, 0
-    while done < steps:
-        last = min(steps, since + _STINT, done + max(1, int(WORK_A_CALL / (work + len(c.site)))))
-        reached = _ascend(c, sites, quotas, a, enough, done, last, m)
-        if poll(20_000 + work * (reached - done)) or reached < last:
+    m, done, noted, since = market(c), 0, -np.inf, 0
+    work = 4 * len(c.site)
+    while done < schedule.steps:
+        last = min(schedule.steps, since + schedule.stint, done + max(1, int(WORK_A_CALL / work)))
+        reached = _ascend(c, sites, quotas, a, schedule, enough, done, last, m)
+        work = int((m.end - c.site_start).sum()) * (12 if c.whole else 3) + 12 * len(c.demand) + choosing_work(c)
+        if poll(20_000 + work * (reached - done + (not done))) or reached < last:
             break
-        if (done := last) == since + _STINT:
-            if hasty and scalars[0] - noted < _WORTH_GOING_ON * min(enough - scalars[0], reach):
+        if (done := last) == since + schedule.stint:
+            poor = state[_BEST] - noted < schedule.worth * min(enough - state[_BEST], reach)
+            if poor and state[_CURRENT_PACE] < schedule.settled_pace:
                 break
-            noted, since = scalars[0], done
-    return float(scalars[0]), best, a.often
-
-
-import os
-
-_FLOOR, _POW = float(os.environ.get("FLOOR", 0.3)), float(os.environ.get("POW", 1))
+            noted, since = state[_BEST], done
+    return float(state[_BEST]), best, a.often
 
 
 def _scales(c: Classic, pay: Floats) -> Floats:
-    """A payment moves in proportion to its margin over the customer's lowest rate. Their mean is 1.
+    """A payment moves with the root of its margin over the customer's lowest rate. Their mean is 1.
 
     Rates can differ a hundredfold between customers, and one step length for all would suit none.
     """
     margin = np.abs(pay - c.rate[c.link_start[:-1]])
     total, need = float(margin @ c.demand), float(c.demand.sum())
-    if not total:
-        return np.ones(len(pay))
-    scale = (margin / total + _FLOOR / np.maximum(need, len(pay) * c.demand)) ** _POW
+    if not total or not c.priced.any():
+        return 1.0 * c.priced
+    scale = c.priced * np.sqrt(margin / total + _LEAST_MARGIN / np.maximum(need, len(pay) * c.demand))
     return scale * (need / (scale @ c.demand))
 
 
@@ -151,96 +171,128 @@ def _choose_packed(c: Classic, sites: Ints, m: Market, w: Choice) -> float:
     return bound
 
 
+@inner
+def _evaluate(c: Classic, sites: Ints, q: Quotas, duals: Duals, m: Market, w: Choice) -> float:
+    bound = trade(c, sites, duals.pay, m)
+    for r in range(len(duals.toll)):
+        bound -= duals.toll[r] * (q.sign[r] * q.quota[r] + ROUNDING * len(sites))
+        for i in q.member[q.start[r] : q.start[r + 1]]:
+            m.value[i] += q.sign[r] * duals.toll[r]
+    return bound + _choose_packed(c, sites, m, w)
+
+
+@inner
+def _copy(source: Duals, to: Duals) -> None:
+    for j in range(len(source.pay)):
+        to.pay[j] = source.pay[j]
+    for r in range(len(source.toll)):
+        to.toll[r] = source.toll[r]
+
+
 @kernel
 def _ascend(
-    c: Classic, sites: Ints, q: Quotas, a: _Ascent, enough: float, first: int, last: int, m: Market
+    c: Classic,
+    sites: Ints,
+    q: Quotas,
+    a: _Ascent,
+    schedule: Schedule,
+    enough: float,
+    first: int,
+    last: int,
+    m: Market,
 ) -> int:
     """Take the steps `first..last`, and return where it ended."""
-    w, need = choice(np.empty(len(sites), np.bool_), a.order), c.demand.sum()
-    (pay, toll), (drift, toll_drift), chosen = a.now, a.drift, w.chosen
-    best, target, reach, pace, failures = a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4]
-    short, step = np.empty(len(pay)), first
-    while step < last:
-        bound = trade(c, sites, pay, m)
-        for r in range(len(toll)):
-            bound -= toll[r] * (q.sign[r] * q.quota[r] + ROUNDING * len(sites))
-            for i in q.member[q.start[r] : q.start[r + 1]]:
-                m.value[i] += q.sign[r] * toll[r]
-        bound += _choose_packed(c, sites, m, w)
-        weight, norm, agreement, opened = max(_FRESH, 1 / (step + 1)), 0.0, 0.0, 0.0
+    w = choice(np.empty(len(sites), np.bool_), a.order)
+    pay, toll = a.now
+    state, need, short = a.state, c.demand.sum(), np.empty(len(pay))
+    for step in range(first, last):
+        bound = _evaluate(c, sites, q, a.now, m, w)
+
+        # The subgradient is what each customer is short of, and by how much each quota is broken.
         for j in range(len(pay)):
             short[j] = c.demand[j]
+        opened = 0.0
         for i in range(len(sites)):
-            a.often[i] += max(_FRESH_CHOICE, 1 / (step + 1)) * (chosen[i] - a.often[i])
+            a.often[i] += max(_FRESH_CHOICE, 1 / (step + 1)) * (w.chosen[i] - a.often[i])
             opened += a.often[i]
-            if chosen[i]:
+            if w.chosen[i]:
                 serve(c, m, i, short)
+        weight, norm, agreement = max(schedule.fresh, 1 / (step + 1)), 0.0, 0.0
         for j in range(len(pay)):
-            agreement += short[j] * drift[j] * a.scale[j] / c.demand[j]
-            drift[j] += weight * (short[j] - drift[j])
-            norm += drift[j] * drift[j] * a.scale[j] / c.demand[j]
+            metric = a.scale[j] / c.demand[j]
+            agreement += short[j] * a.drift.pay[j] * metric
+            a.drift.pay[j] += weight * (short[j] - a.drift.pay[j])
+            norm += a.drift.pay[j] ** 2 * metric
         # A site too many or too few weighs as much as the demand that a site serves.
         load = need / max(opened, 1.0)
         for r in range(len(toll)):
             over = -q.quota[r]
             for i in q.member[q.start[r] : q.start[r + 1]]:
-                over += chosen[i]
-            toll_drift[r] += weight * (q.sign[r] * over - toll_drift[r])
-            norm += toll_drift[r] ** 2 * load * (toll_drift[r] > 0 or a.best.toll[r] > 0)
-        if bound > best:
-            best, failures = bound, 0.0
-            pace = min(_MOST_PACE, pace * _FASTER) if agreement >= 0 else pace
-            for j in range(len(pay)):
-                a.best.pay[j] = pay[j]
-            for r in range(len(toll)):
-                a.best.toll[r] = toll[r]
+                over += w.chosen[i]
+            a.drift.toll[r] += weight * (q.sign[r] * over - a.drift.toll[r])
+            norm += a.drift.toll[r] ** 2 * load * (a.drift.toll[r] > 0 or toll[r] > 0)
+
+        if bound > state[_BEST]:
+            state[_BEST], state[_FAILURES] = bound, 0
+            if agreement >= 0:
+                state[_CURRENT_PACE] = min(_MOST_PACE, state[_CURRENT_PACE] * _FASTER)
+            _copy(a.now, a.best)
         else:
-            failures += 1
-            if failures % _PATIENCE == 0:
-                pace *= _SLOWER
-        if best >= enough or norm < 1e-12 or pace < _LEAST_PACE:
-            break
-        if best > target - _NEAR * reach:
-            reach *= 2
-            target = best + reach
-        length = pace * max(min(target, enough) - best, min(1e-4 * abs(best), 0.01 * reach)) / norm
+            state[_FAILURES] += 1
+            if state[_FAILURES] % schedule.patience == 0:
+                state[_CURRENT_PACE] *= _SLOWER
+        best = state[_BEST]
+        if best >= enough or norm < 1e-12 or state[_CURRENT_PACE] < _LEAST_PACE:
+            return step
+        if best > state[_TARGET] - _NEAR * state[_REACH]:
+            state[_REACH] *= 2
+            state[_TARGET] = best + state[_REACH]
+        # Even just short of `enough`, a step must be long enough to pass it.
+        way = max(min(state[_TARGET], enough) - best, min(1e-4 * abs(best), 0.01 * state[_REACH]))
+        if bound < best - _ASTRAY * way and state[_FAILURES] % schedule.patience == 0:
+            _copy(a.best, a.now)
+        length = state[_CURRENT_PACE] * way / norm
         for j in range(len(pay)):
-            pay[j] = a.best.pay[j] + length * drift[j] * a.scale[j] / c.demand[j]
+            pay[j] += length * a.drift.pay[j] * a.scale[j] / c.demand[j]
         for r in range(len(toll)):
-            toll[r] = max(0.0, a.best.toll[r] + length * toll_drift[r] * load)
-        step += 1
-    a.scalars[0], a.scalars[1], a.scalars[2], a.scalars[3], a.scalars[4] = best, target, reach, pace, failures
-    return step
+            toll[r] = max(0.0, toll[r] + length * a.drift.toll[r] * load)
+    return last
 
 
 def first_duals(c: Classic, sites: Ints, poll: Poll) -> Duals:
-    """Payments to start from: the best, by a coordinate search, of a family with three parameters.
+    """Payments to start from: the best on three rays, along which the ascent itself is slowest.
 
-    Each customer pays the rate of its k-th link, plus a markup for each unit, plus one for the customer. The
-    first suits a limit on the number of sites, the second full sites, and the third opening costs that are
-    shared by whole customers. The ascent itself is slowest in just these directions.
+    Each customer pays the rate of its k-th link, which suits a limit on the number of sites. Or it pays its lowest
+    rate plus a markup for each unit, which suits full sites; or plus one for the customer, which suits covering.
     """
     first, last, usable = c.link_start[:-1], c.link_start[1:] - 1, c.capacity > 0
     lowest, second = c.rate[first], c.rate[np.minimum(first + 1, last)]
-
-    def payments(rank: float, by_unit: float, by_customer: float) -> Floats:
-        return c.rate[np.minimum(first + int(rank), last)] + by_unit + by_customer / c.demand
-
-    def bound(point: Floats) -> float:
-        duals = Duals(payments(*point), np.zeros(0))
-        return ascend(c, sites, Quotas.none(), duals, 0.0, np.inf, 1, poll)[0]
-
     guess = np.median(c.fixed_cost[usable] / c.capacity[usable]) + np.median(second - lowest)
     markup = float(guess or c.rate.mean() + c.fixed_cost.sum() / c.demand.sum())
+    rays: list[Callable[[float], Floats]] = [lambda times: lowest + times * markup]
+    if c.max_sites < np.count_nonzero(sites != CLOSED):
+        rank = len(sites) / max(c.max_sites, 1) / 2
+        rays.append(lambda times: c.rate[np.minimum(first + int(min(times * rank, len(sites))), last)])
+    if c.demand.min() < c.demand.max():
+        rays.append(lambda times: lowest + times * markup * c.demand.mean() / c.demand)
+    m, order = market(c), np.flatnonzero(sites == FREE)
+
+    def bound(pay: Floats) -> float:
+        poll(30_000 + 3 * len(c.site))
+        return _bound_at(c, sites, np.where(c.priced, pay, lowest), m, order)
+
     found = []
-    for start in np.diag([1.0, markup, markup * c.demand.mean()]):
-        point, best = start, bound(start)
+    for ray in rays:
+        times, best = 1.0, bound(ray(1.0))
         for factor in (2.0, 0.5, 1.4, 0.7):
             for _ in range(_MOST_DOUBLINGS):
-                if poll(0) or (trial := bound(factor * point)) <= best + 1e-4 * abs(best):
+                if poll(0) or (trial := bound(ray(factor * times))) <= best + _WORTH_DOUBLING * abs(best):
                     break
-                best, point = trial, factor * point
-        found.append((best, point))
-    if os.environ.get("V"):
-        print(found)
-    return Duals(payments(*max(found, key=lambda each: each[0])[1]), np.zeros(0))
+                best, times = trial, factor * times
+        found.append((best, np.where(c.priced, ray(times), lowest)))
+    return Duals(max(found, key=lambda each: each[0])[1], np.zeros(0))
+
+
+@kernel
+def _bound_at(c: Classic, sites: Ints, pay: Floats, m: Market, order: Ints) -> float:
+    return trade(c, sites, pay, m) + choose(c, sites, m.value, choice(np.empty(len(sites), np.bool_), order))

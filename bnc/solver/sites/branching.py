@@ -16,14 +16,20 @@ import numpy as np
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
-from bnc.solver.sites.ascent import Duals, Quotas, ascend, first_duals
+from bnc.solver.sites.ascent import Duals, Quotas, Schedule, ascend, first_duals
 from bnc.solver.sites.clusters import MOST_GROUPS_A_SITE, Clusters, clusters
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Proof, Relaxation
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, FloatTable, Ints
 
-_FIRST_STEPS, _ROOT_STEPS, _NODE_STEPS, _TRIAL_STEPS = 100, 300, 200, 30
-"""Of the ascent."""
+_FIRST = Schedule(steps=100, settled_pace=0.0)
+_WARM = Schedule(steps=100)
+_ROOT = Schedule(steps=1500, fresh=0.15, patience=10, stint=50, worth=0.005, settled_pace=0.01)
+_NODE = Schedule(steps=200)
+_TRIAL = Schedule(steps=30)
+_STALLED = 0.1
+"""A root bound that is so far below the best plan gets a second ascent, which aims at that plan."""
 _TRIALS = 4
 """The most promising groups. One that has never been branched on gets a short ascent on both sides."""
 _REACH = 0.02
@@ -70,15 +76,15 @@ class Branching:
         run, relaxation, classic = self._run, self._relaxation, self._relaxation.classic
         problem, network, quotas = run.problem, run.problem.network, Quotas.of_rules(run.problem)
         most = np.minimum(totals(network.site, network.limit, len(problem.sites)), network.capacity)
-        sites = np.where(
-            (classic.capacity > 0) & (classic.min_load <= most), problem.sites, problem.sites == OPEN
-        )
+        sites = relaxation.covering.sites if relaxation.covering else problem.sites
+        sites = np.where((classic.capacity > 0) & (classic.min_load <= most), sites, sites == OPEN)
         if classic.max_sites >= np.count_nonzero(sites):
             sites[
                 (sites == FREE) & (classic.fixed_cost == 0) & (classic.min_load == 0) & ~problem.grouped
             ] = OPEN
-        memory, usual = run.hints.memory, float(classic.rate.mean()) or 1.0
-        warm = memory.pay is not None and len(memory.pay) == len(classic.demand)
+        memory = run.hints.memory
+        usual = problem.scale if memory.same_costs else float(classic.rate.mean()) or 1.0
+        warm = memory.pay is not None and len(memory.pay) == len(classic.demand) and classic.priced.all()
         pay = (
             memory.pay * usual
             if memory.pay is not None and warm
@@ -87,7 +93,7 @@ class Branching:
         duals = Duals(pay, np.zeros(len(quotas.quota)))
         possible = Node(0.0, sites, quotas, duals).settled(problem.max_sites)
         reach = 5 * _REACH * float(np.abs(duals.pay) @ classic.demand) / (5 if warm else 1)
-        duals = ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop, warm)[1]
+        duals = ascend(classic, sites, quotas, duals, reach, run.cost, _WARM if warm else _FIRST, run.should_stop)[1]
         if run.problem.network.single_source:
             duals = self._try_whole_demands(sites, quotas, duals, reach / 5)
         proof = relaxation.prove(sites, quotas, duals)
@@ -99,7 +105,7 @@ class Branching:
         """Nodes that hold all of this one's plans up to `cutoff`, and its proof if there may be any."""
         relaxation = self._relaxation
         self._run.should_stop(_NANOSECONDS_A_NODE)
-        value, duals, often = self._ascend(node, cutoff, _NODE_STEPS if node.branch else _ROOT_STEPS)
+        value, duals, often = self._ascend(node, cutoff, _ROOT if node is self.root else _NODE)
         if value == inf or (value > cutoff and relaxation.router.is_relaxation):
             return [], None
         proof = relaxation.prove(node.sites, node.quotas, duals)
@@ -132,7 +138,7 @@ class Branching:
         found, whole = [], relaxation.classic._replace(whole=True)
         for classic in (relaxation.classic, whole):
             found.append(
-                ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST_STEPS, run.should_stop)
+                ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST, run.should_stop)
             )
             duals = found[-1][1]
         if served > _FEW_CUSTOMERS and found[1][0] <= found[0][0] * (1 + _WORTH_WHOLE_DEMANDS):
@@ -145,21 +151,14 @@ class Branching:
         free = np.flatnonzero(self.root.sites == FREE)
         return clusters(self._relaxation.router.parcels, self.root.duals.pay, free)
 
-    def _ascend(self, node: Node, cutoff: float, steps: int) -> tuple[float, Duals, Floats]:
-        classic, enough = self._relaxation.classic, cutoff + self._loss
+    def _ascend(self, node: Node, cutoff: float, schedule: Schedule) -> tuple[float, Duals, Floats]:
+        classic, enough, poll = self._relaxation.classic, cutoff + self._loss, self._run.should_stop
         # The payments give a scale even where the bound is 0, as it is with a free site in every town.
         reach = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.duals.pay) @ classic.demand))
-        found = ascend(
-            classic,
-            node.sites,
-            node.quotas,
-            node.duals,
-            reach,
-            enough,
-            steps,
-            self._run.should_stop,
-            hasty=bool(node.branch),
-        )
+        found = ascend(classic, node.sites, node.quotas, node.duals, reach, enough, schedule, poll)
+        if node is self.root and found[0] < (1 - _STALLED) * cutoff:
+            gave_up("root_ascent")
+            found = ascend(classic, node.sites, node.quotas, found[1], cutoff - found[0], enough, schedule, poll)
         if node.branch:
             group, side, distance, before = node.branch
             self._gain[side, group] += max(0.0, min(found[0], enough, before + 2 * reach) - before) / distance
@@ -204,5 +203,5 @@ class Branching:
     def _trial(self, child: Node | None, value: float, cutoff: float) -> float:
         reached = inf
         if child:
-            reached, child.duals, _ = self._ascend(child, cutoff, _TRIAL_STEPS)
+            reached, child.duals, _ = self._ascend(child, cutoff, _TRIAL)
         return max(min(reached, cutoff + self._loss) - value, 1e-6 * abs(value))

@@ -39,6 +39,8 @@ class Classic(NamedTuple):
     """Of the open sites together."""
     site_start: Ints
     """Room for each site's links, in the work arrays of a `Market`."""
+    priced: Flags
+    """By customer. Where covering others covers it too, its payment stays at its lowest rate."""
     whole: bool = False
     """Whether a site takes all of a demand or none, which is true under single sourcing, and dearer."""
 

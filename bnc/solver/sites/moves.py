@@ -85,14 +85,16 @@ def improve(
     sites: Ints,
     is_open: Flags,
     routing: Routing,
-    stop: Callable[[], bool],
+    stop: Callable[[bool], bool],
 ) -> tuple[Flags, Routing, bool]:
     """Open, close and swap free sites while that saves, and say whether the end was reached.
 
-    Moves are tried in order of a bound on their cost, and `stop` is asked before each.
+    Moves are tried in order of a bound on their cost, and `stop` is asked before each. It is told whether the
+    last one failed.
     """
     classic, count = relaxation.classic._replace(whole=False), len(sites)
     failed: set[tuple[int, int]] = set()
+    missed = False
     while True:
         some = max(1, _MOST_ESTIMATES // count)
         leaving = np.flatnonzero(is_open & (sites == FREE))
@@ -107,15 +109,16 @@ def improve(
         moves = _allowed(problem, is_open, leaving[ranked // (count + 1)], ranked % (count + 1))
         # A move that has failed once seldom succeeds after another elsewhere.
         for move in islice((move for move in moves if move not in failed), _TRIES):
-            if stop():
+            if stop(missed):
                 return is_open, routing, False
             trial = np.append(is_open, False)
             trial[list(move)] = False, True
             moved = relaxation.router.route(trial[:-1])
             if moved and moved.cost < routing.cost * (1 - 1e-9):
-                is_open, routing = trial[:-1], moved
+                is_open, routing, missed = trial[:-1], moved, False
                 break
             failed.add(move)
+            missed = True
         else:
             return is_open, routing, True
 

@@ -14,8 +14,10 @@ from knapsack.kernel import Flags, Floats, HaltedError, Ints
 
 _HEAD_START = 1e8
 """Nanoseconds of effort that the proof has to itself. Most are over by then."""
-_MOST_SHARE, _LEAST_SHARE = 0.6, 0.04
-"""Of the proof's effort. The share is renewed by each better plan, and dwindles without."""
+_USUAL_SHARE, _MOST_SHARE, _LEAST_SHARE = 0.6, 5.0, 0.04
+"""Of the proof's effort. Each better plan renews the usual share, and it dwindles without."""
+_AFTER_SUCCESS, _AFTER_FAILURE = 1.3, 0.95
+"""Above the usual share. It grows while a sixth of the turns find a better plan, as in a very large network."""
 _DWINDLING = 0.6
 """For each fruitless round of all the open sites."""
 _FIRST_EFFORT, _MORE_EFFORT = 2e7, 1.02
@@ -29,8 +31,8 @@ class Neighbourhoods:
     def __init__(self, tree: Tree) -> None:
         self._tree, self._run, run = tree, tree.run, tree.run
         self._random = np.random.default_rng(run.options.seed)
-        self._due = run.effort + max(_HEAD_START, tree.patience)
-        self._share, self._effort, self._spent = _MOST_SHARE, _FIRST_EFFORT, 0.0
+        self._due = np.inf if tree.is_covering else run.effort + max(_HEAD_START, tree.patience)
+        self._share, self._effort, self._spent = _USUAL_SHARE, _FIRST_EFFORT, 0.0
         self._size = {True: _FIRST_SITES, False: _FIRST_SITES}
         """How many open sites to take, with closed ones beside them and without."""
         self._visits = np.zeros(len(run.problem.sites))
@@ -57,7 +59,9 @@ class Neighbourhoods:
             np.clip(self._size[moving] * (_GROW if finished else _SHRINK), 2, is_open.sum())
         )
         if improved:
-            self._share = _MOST_SHARE
+            self._share = float(np.clip(self._share * _AFTER_SUCCESS, _USUAL_SHARE, _MOST_SHARE))
+        elif self._share > _USUAL_SHARE:
+            self._share *= _AFTER_FAILURE
         else:
             self._share = max(_LEAST_SHARE, self._share * _DWINDLING ** (is_open[some].sum() / is_open.sum()))
             self._effort *= _MORE_EFFORT

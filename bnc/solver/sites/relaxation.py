@@ -14,6 +14,7 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN, rents, sorted_within,
 from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router
 from bnc.solver.sites.ascent import Duals, Quotas
+from bnc.solver.sites.covering import covering
 from bnc.solver.sites.lagrangian import ROUNDING, Classic, appraise, probe, reach
 from knapsack.kernel import Flags, Floats, FloatTable, Ints, Poll, kernel
 
@@ -51,8 +52,12 @@ class Relaxation:
             problem.max_sites,
             problem.least_capacity,
             starts(np.bincount(parcels.site, minlength=len(network.capacity))),
+            np.ones(len(parcels.demand), bool),
         )
         self._link = router.link[order]
+        self.covering = covering(problem, self.classic, poll) if router.is_relaxation else None
+        if self.covering:
+            self.classic = self.classic._replace(priced=self.covering.needed)
 
     def link_prices(self, sites: Ints, pay: Floats, site_price: Floats) -> Floats:
         """μ: what a free site earns on a link of the network, above the price of its capacity."""

@@ -18,6 +18,7 @@ from bnc.solver.sites.branching import Branching, Start
 from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.relaxation import Relaxation
+from bnc.solver.sites.weighting import Weighting
 from knapsack.kernel import Flags, Floats, HaltedError
 
 _PROMISING = 2e-4
@@ -46,12 +47,14 @@ class Tree:
             self.branching = Branching(run, self.relaxation, start)
             self.root = self.branching.root
         self.leaves = Leaves(run, self.router, self.relaxation.floors)
+        covering = None if start else self.relaxation.covering
+        self._weighting = covering and Weighting(run, self.router, covering)
         self.best_leaf: Leaf | None = None
         self._queue: list[tuple[float, int, Node]] = []
         self._arrival = count()
         self._tried: set[bytes] = set()
         self._best_routing = inf
-        self._credit = min(_MOST_FIRST_CREDIT, _FIRST_CREDIT / len(self.router.rate))
+        self._credit = min(_MOST_FIRST_CREDIT, max(10, _FIRST_CREDIT / len(self.router.rate)))
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
         self._spent = self._succeeded_at = 0.0
         quick = 0 < run.hints.memory.effort < _QUICK_PROOF
@@ -76,6 +79,11 @@ class Tree:
         return self._queue[0][2].leaf if self.bound <= self.run.cutoff else None
 
     @property
+    def is_covering(self) -> bool:
+        """Whether it is a covering problem, or nearly, where only the search with weights finds better plans."""
+        return bool(self.relaxation.covering and self.relaxation.covering.is_near)
+
+    @property
     def site_price(self) -> Floats:
         """π on the best site set so far."""
         return self.best_leaf.site_price if self.best_leaf else np.zeros(len(self.root.sites))
@@ -96,6 +104,8 @@ class Tree:
         run.raise_bound(min(root.bound, run.cutoff))
         if root.bound <= run.cutoff and not run.overdue():
             with run.phase("heuristics"):
+                if self._weighting:
+                    self._weighting.catch_up()
                 value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
                 self.router.price = price
                 rate = self.router.rate + price[run.problem.network.site]
@@ -103,7 +113,7 @@ class Tree:
                     run.problem, rate, self.branching.root_proof.chosen, value, run.overdue
                 )
                 run.offer(found and found[1])
-                is_open = found[0] if found else self._rough
+                is_open = found[0] if found else self._rough if run.flow is None else run.problem.is_open(run.flow)
                 if is_open is not None and (routing := self.router.route(is_open)):
                     self._follow(is_open, routing)
 
@@ -155,7 +165,11 @@ class Tree:
 
     def try_sites(self, is_open: Flags) -> None:
         """Look at a node's favourite site set: every one at first, then fewer."""
+        if self._weighting:
+            self._weighting.catch_up()
         run, began = self.run, self.run.effort
+        if self.is_covering and run.flow is not None:
+            return
         if self._spent <= _HEAD_START + _SHARE * began + _SHARE_AFTER_SUCCESS * self._succeeded_at:
             self._try(is_open)
             self._spent += run.effort - began
@@ -192,6 +206,7 @@ class Tree:
             self.best_leaf = self.leaves.at(is_open.astype(np.int64), routing)
             self.leaves.repair(self.best_leaf, routing)
 
-    def _spend(self) -> bool:
-        self._credit = max(self._credit - 1, -1)
+    def _spend(self, missed: bool) -> bool:
+        """Moves that save cost no credit."""
+        self._credit = max(self._credit - missed, -1)
         return self._credit < 0 or self.run.should_stop()

@@ -17,6 +17,8 @@ from bnc.unlisted import Unlisted
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll
 
 _NANOSECONDS_A_LINK = 400
+_OPEN_SITES = 3
+"""Of the plan, for each customer of a restriction: with one of them closed, it still has a choice."""
 
 
 def relaxation(instance: Unlisted, counts: Ints, in_full: Flags, plan: Plan | None, poll: Poll) -> Instance:
@@ -58,6 +60,8 @@ def restriction(
     """
     everyone = np.flatnonzero(instance.demand)
     links = _nearest(instance, sites, np.full(len(instance.demand), count), poll)[0]
+    if plan and len(opened := np.flatnonzero(np.isin(instance.site_ids, plan.open_sites))):
+        links += _nearest(instance, opened, np.full(len(instance.demand), min(count, _OPEN_SITES)), poll)[0]
     room = np.minimum(instance.capacity[sites], instance.demand.sum()) + instance.unit
     links.append(_allowed(instance, random.choice(sites, len(everyone), p=room / room.sum()), everyone))
     return instance.with_links(*_union(instance, links, plan))

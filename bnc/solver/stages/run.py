@@ -10,7 +10,7 @@ from bnc.options import Options
 from bnc.plan import Plan
 from bnc.result import Stop, relative_gap
 from bnc.solver.kernels import Loader
-from bnc.solver.problem.hints import Hints
+from bnc.solver.problem.hints import Hints, Memory
 from bnc.solver.problem.network import totals
 from bnc.solver.problem.problem import TOLERANCE
 from bnc.solver.problem.run import Run
@@ -37,6 +37,7 @@ class StagedRun(Run):
         """The stage ends at this effort."""
         self.ends_if_misled = False
         """Whether it also ends once the links left out account for most of the gap."""
+        self._memory = Memory(same_costs=True)
         self._flow_is_true = True
         self._plan: Plan | None = None
         self._unwritten: Ints | None = None
@@ -44,12 +45,13 @@ class StagedRun(Run):
         self._objective, self._floor = inf, 0.0
         """Of the whole network, in the user's money."""
 
-    def begin(self, stage: Instance, is_relaxation: bool) -> None:
-        """Go on to a stage, which must have the links of the best plan."""
-        plan = self.plan()
+    def begin(self, stage: Instance, is_relaxation: bool, plan: Plan | None) -> None:
+        """Go on to a stage, from a plan that it allows."""
+        self.plan()
         self.translation = Translation(stage, plans=[plan] if plan else [])
         self.problem, self.is_relaxation, self.hints = self.translation.problem, is_relaxation, Hints()
         if is_relaxation:
+            self.hints.memory = self._memory
             # The true sites must still have room for all demand, which elsewhere would hide.
             self.problem = replace(self.problem, uncounted_capacity=int(self.problem.network.capacity[-1]))
             if (known := self.given.if_decided) is not None:
@@ -64,8 +66,7 @@ class StagedRun(Run):
         self.bound, self.last_effort, self.ends_if_misled = 0.0, inf, False
 
     def start_from(self, plan: Plan) -> None:
-        self._plan = plan
-        self.begin(along(self.instance, plan), is_relaxation=False)
+        self.begin(along(self.instance, plan), False, plan)
 
     def raise_floor(self, floor: float) -> None:
         """Note that no plan of the whole network costs less."""

@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 
 from bnc.options import Options
+from bnc.plan import Plan
 from bnc.solver.problem.infeasibility import counted_reason, evident_reason, searched_reason
 from bnc.solver.problem.network import CLOSED, OPEN
 from bnc.solver.problem.problem import TOLERANCE
@@ -28,9 +29,9 @@ _MOST_LINKS = 4_000_000
 """In one stage. Each takes about 350 bytes."""
 _QUICK_LINKS = 300_000
 """A stage with so many is set up in a fraction of a second."""
-_FIRST_COUNT, _LEAST_COUNT = 16, 2
+_FIRST_COUNT, _LEAST_COUNT = 20, 2
 """Nearest sites for each customer, as far as `_QUICK_LINKS` allows."""
-_AT_THE_END, _NEAR_THE_END = 0.97, 0.75
+_AT_THE_END, _NEAR_THE_END, _HALFWAY = 0.97, 0.75, 0.45
 """How far a payment has come from a customer's lowest rate to that of elsewhere."""
 _GROWTH_AT_THE_END, _GROWTH_NEAR_THE_END = 2.5, 1.5
 _NEGLIGIBLE = 0.002
@@ -79,7 +80,7 @@ class _Stages:
     def search(self) -> str | None:
         run = self._run
         if not run.instance.demand.any():
-            run.begin(run.instance.unlinked, is_relaxation=False)
+            run.begin(run.instance.unlinked, is_relaxation=False, plan=None)
             run.offer(np.zeros(0, np.int64))
             run.raise_floor(inf)
             return None
@@ -88,7 +89,7 @@ class _Stages:
         while grown and not self._over():
             with run.phase("links"):
                 stage = relaxation(run.instance, self._counts, self._in_full, run.plan(), run.overdue)
-                run.begin(stage, is_relaxation=True)
+                run.begin(stage, is_relaxation=True, plan=run.plan())
             if reason := evident_reason(run.translation, run.overdue):
                 run.raise_floor(inf)
                 return reason
@@ -108,7 +109,7 @@ class _Stages:
             largest = problem.one_a_group(
                 problem.sites != CLOSED, np.where(problem.sites == OPEN, -inf, -size)
             )
-            self._restricted_stage(largest[: problem.max_sites], int(self._counts[0]), searching=False)
+            self._restricted_stage(largest[: problem.max_sites], int(self._counts[0]), None, roughly=True)
         if (plan := run.plan()) and len(plan.open_sites) < len(self._usable) / _OPEN_IN_A_LIST:
             self._sampled_stage(self._quick_count)
 
@@ -133,7 +134,7 @@ class _Stages:
         pressure[beyond] = 1.0
         sites = run.problem.open_sites(run.flow)[:-1]
         if len(sites := sites[~too_idle[sites]]):
-            self._restricted_stage(sites, min(_FIRST_COUNT, self._quick_count))
+            self._restricted_stage(sites, min(_FIRST_COUNT, self._quick_count), None, all_open=True)
         in_full = self._in_full | too_idle
         if too_idle.any() and self._links(self._counts, in_full) <= _MOST_LINKS:
             self._in_full = in_full
@@ -162,9 +163,11 @@ class _Stages:
             [_GROWTH_AT_THE_END, _GROWTH_NEAR_THE_END],
             1,
         )
+        if len(self._run.problem.network.site) < _QUICK_LINKS * 2:
+            factor[pressure >= _HALFWAY] = _GROWTH_AT_THE_END
         wanted = np.minimum(np.ceil(self._counts * factor).astype(np.int64), len(self._usable))
         most = self._run.instance.pairs.counts
-        order = np.lexsort((self._random.random(len(wanted)), -factor))
+        order = np.lexsort((self._random.random(len(wanted)), -np.minimum(pressure, _AT_THE_END)))
         more = np.cumsum((np.minimum(wanted, most) - np.minimum(self._counts, most))[order])
         fitting = order[more <= _MOST_LINKS - self._links(self._counts, self._in_full)]
         grown = fitting[wanted[fitting] > self._counts[fitting]]
@@ -192,21 +195,22 @@ class _Stages:
         usual = np.count_nonzero(is_open) if plan else self._bare.max_sites
         others = self._random.permutation(self._usable[~is_open[self._usable]])
         sites = np.append(np.flatnonzero(is_open), others[: usual * count // _OPEN_IN_A_LIST])
-        self._restricted_stage(sites, count)
+        self._restricted_stage(sites, count, plan)
 
-    def _restricted_stage(self, sites: Ints, count: int, searching: bool = True) -> None:
+    def _restricted_stage(self, sites: Ints, count: int, plan: Plan | None, roughly: bool = False, all_open: bool = False) -> None:
         run = self._run
         if self._over() or not len(sites):
             return
         with run.phase("links"):
-            stage = restriction(run.instance, sites, count, run.plan(), self._random, run.overdue)
-            run.begin(stage, is_relaxation=False)
+            forced = {run.instance.site_ids[i]: "open" for i in sites.tolist() if all_open}
+            stage = restriction(run.instance.replace(status=forced), sites, count, plan, self._random, run.overdue)
+            run.begin(stage, is_relaxation=False, plan=plan)
         with suppress(HaltedError):
             if not np.diff(run.problem.network.link_start).all():
                 raise HaltedError
-            if not searching:
+            if roughly:
                 rough_plan(run)
-            if searching or run.objective is None:
+            if not roughly or run.objective is None:
                 run.last_effort = run.effort + _NANOSECONDS_A_LINK * max(
                     len(stage.link_site), _QUICK_LINKS / 3
                 )

@@ -19,7 +19,7 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN, Ranges
 from bnc.solver.problem.routing import Router
 from bnc.solver.problem.translation import Translation
 from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flows_near
-from bnc.solver.sites.ascent import Duals, Quotas, ascend
+from bnc.solver.sites.ascent import Duals, Quotas, Schedule, ascend
 from bnc.solver.sites.node import Branch, Node
 from bnc.solver.sites.relaxation import Relaxation
 from tests import oracle
@@ -106,7 +106,7 @@ def test_the_site_bound_and_its_probes_hold(instance, seed, steps, most_steps):
     pay = random.random(len(relaxation.classic.demand)) * 3 * case.router.rate.max()
     duals = Duals(pay, random.random(1) * pay.max())
     duals = ascend(
-        relaxation.classic, case.sites, quotas, duals, case.problem.ceiling / 20, np.inf, steps, never
+        relaxation.classic, case.sites, quotas, duals, case.problem.ceiling / 20, np.inf, Schedule(steps), never
     )[1]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bnc.solver.cores.floors._STEPS", most_steps)
