@@ -79,7 +79,11 @@ def link_costs(network: Network, link: Ints, flow: Ints, poll: Poll | None = Non
 def full_rates(network: Network) -> Floats:
     """By link, the cost of a unit in full modules of the best type."""
     size, prices = network.tariff[:2]
-    return network.unit_cost + (reduce(np.minimum, (prices / size).T)[network.price_list] if len(size) else 0)
+    if not len(size):
+        return network.unit_cost.copy()
+    if len(prices) > len(network.price_list):
+        return network.unit_cost + reduce(np.minimum, (prices[network.price_list] / size).T)
+    return network.unit_cost + reduce(np.minimum, (prices / size).T)[network.price_list]
 
 
 def least_rates(network: Network) -> Floats:

@@ -135,7 +135,9 @@ def ascend(
     while done < schedule.steps:
         last = min(schedule.steps, since + schedule.stint, done + max(1, int(WORK_A_CALL / work)))
         reached = _ascend(c, sites, quotas, a, schedule, enough, done, last, m)
-        work = int((m.end - c.site_start).sum()) * (12 if c.whole else 3) + 12 * len(c.demand) + choosing_work(c)
+        work = (
+            int((m.end - c.site_start).sum()) * (12 if c.whole else 3) + 12 * len(c.demand) + choosing_work(c)
+        )
         if poll(20_000 + work * (reached - done + (not done))) or reached < last:
             break
         if (done := last) == since + schedule.stint:

@@ -25,7 +25,7 @@ from knapsack.kernel import Floats, FloatTable, Ints
 
 _FIRST = Schedule(steps=100, settled_pace=0.0)
 _WARM = Schedule(steps=100)
-_ROOT = Schedule(steps=1500, fresh=0.15, patience=10, stint=50, worth=0.005, settled_pace=0.01)
+_ROOT = Schedule(steps=1500, fresh=0.15, patience=10, stint=50, worth=0.005, settled_pace=0.002)
 _NODE = Schedule(steps=200)
 _TRIAL = Schedule(steps=30)
 _STALLED = 0.1
@@ -34,6 +34,9 @@ _TRIALS = 4
 """The most promising groups. One that has never been branched on gets a short ascent on both sides."""
 _REACH = 0.02
 """How far above a bound its ascent aims at first, as a share of it."""
+_GAINS_AHEAD, _LEAST_REACH, _FRESH_GAIN = 10, 1e-5, 0.1
+"""Below the root it aims no further than so many times the mean gain of late. Where the best plan is far above,
+steps towards it would be too long to gain anything."""
 _FRACTIONAL = 0.15
 """A group's count must be so far from a whole number."""
 _HANDICAP = 0.3
@@ -61,6 +64,7 @@ class Branching:
         self._run, self._relaxation = run, relaxation
         self._loss = 0.0
         """What a proof is expected to fall short of its Lagrangian value."""
+        self._recent_gain = inf
         self.start = start or self._start()
         self.root, self.root_proof, whole = self.start
         relaxation.classic = relaxation.classic._replace(whole=whole)
@@ -93,7 +97,9 @@ class Branching:
         duals = Duals(pay, np.zeros(len(quotas.quota)))
         possible = Node(0.0, sites, quotas, duals).settled(problem.max_sites)
         reach = 5 * _REACH * float(np.abs(duals.pay) @ classic.demand) / (5 if warm else 1)
-        duals = ascend(classic, sites, quotas, duals, reach, run.cost, _WARM if warm else _FIRST, run.should_stop)[1]
+        duals = ascend(
+            classic, sites, quotas, duals, reach, run.cost, _WARM if warm else _FIRST, run.should_stop
+        )[1]
         if run.problem.network.single_source:
             duals = self._try_whole_demands(sites, quotas, duals, reach / 5)
         proof = relaxation.prove(sites, quotas, duals)
@@ -137,9 +143,7 @@ class Branching:
             return duals
         found, whole = [], relaxation.classic._replace(whole=True)
         for classic in (relaxation.classic, whole):
-            found.append(
-                ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST, run.should_stop)
-            )
+            found.append(ascend(classic, sites, quotas, duals, reach, run.cost, _FIRST, run.should_stop))
             duals = found[-1][1]
         if served > _FEW_CUSTOMERS and found[1][0] <= found[0][0] * (1 + _WORTH_WHOLE_DEMANDS):
             return found[0][1]
@@ -154,14 +158,21 @@ class Branching:
     def _ascend(self, node: Node, cutoff: float, schedule: Schedule) -> tuple[float, Duals, Floats]:
         classic, enough, poll = self._relaxation.classic, cutoff + self._loss, self._run.should_stop
         # The payments give a scale even where the bound is 0, as it is with a free site in every town.
-        reach = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.duals.pay) @ classic.demand))
+        reach = widest = _REACH * max(abs(node.bound), 0.1 * float(np.abs(node.duals.pay) @ classic.demand))
+        if node.branch:
+            reach = float(np.clip(_GAINS_AHEAD * self._recent_gain, reach * _LEAST_REACH / _REACH, reach))
         found = ascend(classic, node.sites, node.quotas, node.duals, reach, enough, schedule, poll)
         if node is self.root and found[0] < (1 - _STALLED) * cutoff:
             gave_up("root_ascent")
-            found = ascend(classic, node.sites, node.quotas, found[1], cutoff - found[0], enough, schedule, poll)
+            found = ascend(
+                classic, node.sites, node.quotas, found[1], cutoff - found[0], enough, schedule, poll
+            )
         if node.branch:
             group, side, distance, before = node.branch
-            self._gain[side, group] += max(0.0, min(found[0], enough, before + 2 * reach) - before) / distance
+            gain = max(0.0, min(found[0], enough, before + 2 * widest) - before)
+            self._recent_gain = min(self._recent_gain, reach / _GAINS_AHEAD)
+            self._recent_gain += _FRESH_GAIN * (gain - self._recent_gain)
+            self._gain[side, group] += gain / distance
             self._seen[side, group] += 1
         return found
 

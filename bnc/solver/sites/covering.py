@@ -94,7 +94,9 @@ def _drop_dominated(
 
 
 @inner
-def _supersets(own: int, lists: Lists, holders: Lists, counts: Flags, alive: Flags, found: Ints, mark: Ints) -> tuple[int, int]:
+def _supersets(
+    own: int, lists: Lists, holders: Lists, counts: Flags, alive: Flags, found: Ints, mark: Ints
+) -> tuple[int, int]:
     """Put into `found` the other living lists that have every member of this one which `counts`.
 
     `holders` has the lists of each member. Returns how many there are, or −1 if no member counts; and the work.
@@ -123,7 +125,13 @@ def _supersets(own: int, lists: Lists, holders: Lists, counts: Flags, alive: Fla
 
 @kernel
 def _sweep(
-    sites_of: Lists, customers_of: Lists, fixed_cost: Floats, sites: Ints, usable: Flags, needed: Flags, first: int
+    sites_of: Lists,
+    customers_of: Lists,
+    fixed_cost: Floats,
+    sites: Ints,
+    usable: Flags,
+    needed: Flags,
+    first: int,
 ) -> tuple[int, int]:
     """Through the customers and then the sites, from `first` on and for a while. Returns where to go on, and the work."""
     customers, work = len(needed), 0

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bnc.solver.problem.network import CLOSED, FREE, OPEN, totals
+from bnc.solver.problem.network import CLOSED, FREE, OPEN, Ranges, totals
 from bnc.solver.problem.run import Errand
 from bnc.solver.sites.tree import Tree
 from knapsack.kernel import Flags, Floats, HaltedError, Ints
@@ -69,36 +69,51 @@ class Neighbourhoods:
     def _nearby(self, flow: Ints, is_open: Flags, may_open: Flags, site_price: Floats, size: float) -> Ints:
         """From a site that has seldom been taken, on to those that its customers would turn to."""
         network, random = self._run.problem.network, self._random
-        links = np.flatnonzero((is_open | may_open)[network.site])
-        site, customer = network.site[links], network.customer[links]
-        rate = self._tree.router.rate[links] + np.where(is_open, site_price, site_price[is_open].mean())[site]
-        paid = np.bincount(customer, rate * flow[links]) / network.demand
-        extra = np.maximum(rate - paid[customer], 0)
-        liking = (0.1 + np.minimum(extra / (np.median(extra) or extra.mean() or 1), 1e6)) ** -2
-        liking /= np.bincount(customer, liking)[customer]
-        taken = np.zeros(len(is_open), bool)
+        price = np.where(is_open, site_price, site_price[is_open].mean())
+        used, taken = np.flatnonzero(flow), np.zeros(len(is_open), bool)
         taken[np.argmin(np.where(is_open, self._visits + random.random(len(taken)), np.inf))] = True
-        wanted, rounds = int(size + random.random()), 0
+        wanted, work = int(size + random.random()), len(flow) / 4
         while True:
-            served = np.bincount(customer, flow[links] * taken[site]) / network.demand
-            pull = np.bincount(site, liking * served[customer], len(taken)) * random.lognormal(
-                0, 1, len(taken)
+            own = used[taken[network.site[used]]]
+            served = np.bincount(network.customer[own], flow[own], len(network.demand)) / network.demand
+            customers = np.flatnonzero(served)
+            links = (
+                Ranges(customers, network.link_start[customers], network.link_start[customers + 1] - 1)
+                .units()
+                .low
             )
-            count, rounds = np.count_nonzero(taken & is_open), rounds + 1
+            links = links[(is_open | may_open)[network.site[links]]]
+            pull = self._pull(links, flow, price, served) * random.lognormal(0, 1, len(taken))
+            work += 3 * len(links)
+            count = np.count_nonzero(taken & is_open)
             candidates = np.flatnonzero(~taken & (is_open if count < wanted else ~is_open & (pull > 0)))
             more = max(1, count // 3) if count < wanted else wanted
             taken[candidates[np.argsort(-pull[candidates], kind="stable")[:more]]] = True
             if count >= wanted or not len(candidates):
                 break
-        self._run.should_stop(_NANOSECONDS_A_LINK * len(links) * (2 + rounds))
+        self._run.should_stop(_NANOSECONDS_A_LINK * work)
         self._visits += taken
         return np.flatnonzero(taken)
+
+    def _pull(self, links: Ints, flow: Ints, price: Floats, served: Floats) -> Floats:
+        """By site: how much the customers of these links like it, each weighted by the share `served`."""
+        network = self._run.problem.network
+        site, customer = network.site[links], network.customer[links]
+        if not len(links):
+            return np.zeros(len(price))
+        rate = self._tree.router.rate[links] + price[site]
+        paid = np.bincount(customer, rate * flow[links], len(served)) / network.demand
+        extra = np.maximum(rate - paid[customer], 0)
+        liking = (0.1 + np.minimum(extra / (np.median(extra) or extra.mean() or 1), 1e6)) ** -2
+        liking /= np.bincount(customer, liking)[customer]
+        return np.bincount(site, liking * served[customer], len(price))
 
     def _solve(self, flow: Ints, some: Ints, is_open: Flags, moving: bool) -> tuple[bool, bool]:
         """Whether that gave a better plan, and whether the search came to its end."""
         run, problem, network = self._run, self._run.problem, self._run.problem.network
-        freed = flow * np.isin(network.site, some)
-        demand = totals(network.customer, freed, len(network.demand))
+        used = np.flatnonzero(flow)
+        freed = used[np.isin(network.site[used], some)]
+        demand = totals(network.customer[freed], flow[freed], len(network.demand))
         if not demand.any():
             return False, True
         sites = problem.sites[some] if moving else np.where(is_open[some], OPEN, CLOSED)
@@ -107,12 +122,15 @@ class Neighbourhoods:
         part, links = problem.within(some, sites, demand, len(outside))
         errand = Errand(run, part, self._effort)
         errand.offer(flow[links])
+        before = errand.cost
         with suppress(HaltedError):
             tree = Tree(errand)
             tree.push(tree.root)
             while len(tree) and not errand.should_stop():
                 tree.step()
             errand.raise_bound(tree.bound)
+        if errand.flow is None or errand.cost >= before:
+            return False, errand.stop == "proved"
         other = flow.copy()
-        other[links] = flow[links] if errand.flow is None else errand.flow
+        other[links] = errand.flow
         return run.offer(other), errand.stop == "proved"

@@ -113,7 +113,9 @@ class Tree:
                     run.problem, rate, self.branching.root_proof.chosen, value, run.overdue
                 )
                 run.offer(found and found[1])
-                is_open = found[0] if found else self._rough if run.flow is None else run.problem.is_open(run.flow)
+                is_open = (
+                    found[0] if found else self._rough if run.flow is None else run.problem.is_open(run.flow)
+                )
                 if is_open is not None and (routing := self.router.route(is_open)):
                     self._follow(is_open, routing)
 

@@ -197,13 +197,17 @@ class _Stages:
         sites = np.append(np.flatnonzero(is_open), others[: usual * count // _OPEN_IN_A_LIST])
         self._restricted_stage(sites, count, plan)
 
-    def _restricted_stage(self, sites: Ints, count: int, plan: Plan | None, roughly: bool = False, all_open: bool = False) -> None:
+    def _restricted_stage(
+        self, sites: Ints, count: int, plan: Plan | None, roughly: bool = False, all_open: bool = False
+    ) -> None:
         run = self._run
         if self._over() or not len(sites):
             return
         with run.phase("links"):
             forced = {run.instance.site_ids[i]: "open" for i in sites.tolist() if all_open}
-            stage = restriction(run.instance.replace(status=forced), sites, count, plan, self._random, run.overdue)
+            stage = restriction(
+                run.instance.replace(status=forced), sites, count, plan, self._random, run.overdue
+            )
             run.begin(stage, is_relaxation=False, plan=plan)
         with suppress(HaltedError):
             if not np.diff(run.problem.network.link_start).all():

@@ -106,7 +106,14 @@ def test_the_site_bound_and_its_probes_hold(instance, seed, steps, most_steps):
     pay = random.random(len(relaxation.classic.demand)) * 3 * case.router.rate.max()
     duals = Duals(pay, random.random(1) * pay.max())
     duals = ascend(
-        relaxation.classic, case.sites, quotas, duals, case.problem.ceiling / 20, np.inf, Schedule(steps), never
+        relaxation.classic,
+        case.sites,
+        quotas,
+        duals,
+        case.problem.ceiling / 20,
+        np.inf,
+        Schedule(steps),
+        never,
     )[1]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bnc.solver.cores.floors._STEPS", most_steps)
