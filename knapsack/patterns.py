@@ -17,17 +17,16 @@ from knapsack.completion import Links, arrange, by_modules, room_for_links, surc
 from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, helper, inner, kernel
 from knapsack.pieces import Pieces
+from knapsack.totals import Totals, cheapest_by_totals, room_for_totals
 
 _SLIGHT = 1e-13
 """A pattern counts as cheaper only by more than this fraction, so that ties end a search."""
 _MOST_LOOSE_LINKS = 8
 """A box has exponentially many corners in the links whose flow it leaves open."""
-FIRST_EFFORT, _MORE_EFFORT, _MOST_EFFORT = 20_000, 8, 2_000_000
+FIRST_EFFORT, _MORE_EFFORT, _MOST_EFFORT = 20_000, 4, 320_000
 """Nodes for one customer. Beyond them, a weaker bound stands in for its cheapest pattern."""
-_SHORT_SEARCH = 200
-"""Nodes. A longer search of a customer also bounds by modules, and deepens its limit in steps."""
-_FIRST_ROOM, _MORE_ROOM = 1 / 256, 4
-"""Of those steps: a share of the gap between its bound and its best pattern, and a factor."""
+_SHORT_SEARCH = 500
+"""Nodes. A longer search also bounds by modules; but first, pricing tries the DP over totals."""
 _NODES_A_COVER = 4
 """What α costs for one quantity."""
 _WORK_A_CALL, _NANOSECONDS_A_NODE = 1_000_000, 40
@@ -178,7 +177,7 @@ def _fill(slope: Floats, width: Ints, flow: Ints, depth: int, need: int, otherwi
 @inner
 def _begin(path: _Path, demand: int) -> None:
     path.place[0], path.piece[0], path.paid[0], path.need[0], path.slack[0] = 0, -1, 0.0, demand, 0
-    path.state[0] = 0
+    path.state[0] = path.state[1] = 0
 
 
 @inner
@@ -259,21 +258,16 @@ def _cheapest(
 ) -> tuple[int, int]:
     """Price the customers from `first` on, for a while. Returns where to go on, and the work done."""
     (links, path), total = _space(p), 0
+    totals = room_for_totals(len(links.link))
     for j in range(first, len(p.demand)):
         if total > _WORK_A_CALL:
             return j, total
         count, work = arrange(p, rate, charge, j, links)
-        path.state[1] = 0
-        best = _just_below(least[j])
-        bound = (
-            links.line[0] * p.demand[j] + surcharge(links, 0, p.demand[j], links.most[0]) if count else best
-        )
-        # A dive can stray among poor patterns for long. After a short one, the limit rises from the bound.
-        limit, nodes, room = best, min(_SHORT_SEARCH, effort[j]), 0.0
-        while True:
+        best, bound = _just_below(least[j]), -np.inf
+        for nodes in (min(_SHORT_SEARCH, effort[j]), effort[j]):
             _begin(path, p.demand[j])
             while True:
-                depth, cost = _next_box(p, rate, charge, links, count, path, min(limit, best), nodes)
+                depth, cost = _next_box(p, rate, charge, links, count, path, best, nodes)
                 if depth <= 0:
                     break
                 best = _just_below(_charged(charge, purse, links, path, depth, cost, best))
@@ -282,15 +276,42 @@ def _cheapest(
                 for d in range(depth):
                     k = links.link[path.place[d]]
                     piece[k], flow[k] = path.piece[d], p.low[path.piece[d]] + path.flow[d]
+            total += path.state[1]
             if depth == _EXHAUSTED:
-                bound = max(bound, min(limit, best))
-            if bound >= best or (depth == _TIRED and nodes == effort[j]):
+                bound = best
+            elif nodes == _SHORT_SEARCH and len(p.tariff.size) and not _has_gaps(p, j):
+                bound, cost, more = cheapest_by_totals(p, rate, charge, j, links, count, best, totals)
+                total += more
+                if cost < best:
+                    best = _just_below(cost)
+                    _write_pattern(p, j, totals, count, piece, flow)
+            if bound >= best:
                 break
-            room = _MORE_ROOM * room if room else _FIRST_ROOM * (best - bound)
-            limit, nodes = max(bound + room, np.nextafter(bound, np.inf)), effort[j]
+        if bound < best:
+            bound = max(bound, links.line[0] * p.demand[j] + surcharge(links, 0, p.demand[j], links.most[0]))
         least[j], tired[j] = min(bound, best), bound < best
-        total += work + path.state[1]
+        total += work
     return len(p.demand), total
+
+
+@inner
+def _has_gaps(p: Pieces, j: int) -> bool:
+    """Whether a link cannot take every flow up to its most, as under single sourcing."""
+    for k in range(p.link_start[j], p.link_start[j + 1]):
+        if p.low[p.start[k]] > 1 and not p.needed[k]:
+            return True
+    return False
+
+
+@inner
+def _write_pattern(p: Pieces, j: int, totals: Totals, count: int, piece: Ints, flow: Ints) -> None:
+    for k in range(p.link_start[j], p.link_start[j + 1]):
+        flow[k] = 0
+    for at in range(count):
+        k = totals.link[at]
+        piece[k], flow[k] = p.start[k], totals.found[at]
+        while p.high[piece[k]] < flow[k]:
+            piece[k] += 1
 
 
 @inner
@@ -356,7 +377,6 @@ def _near_corners(
         (size, work), begun, tries = arrange(p, rate, charge, j, links), count, 0
         while True:
             _begin(path, p.demand[j])
-            path.state[1] = 0
             count, limit = begun, least[j] + room[j] + 4 * _SLIGHT * abs(least[j])
             while True:
                 depth = _next_box(p, rate, charge, links, size, path, limit, 1000 + 30 * most)[0]

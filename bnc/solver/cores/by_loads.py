@@ -17,6 +17,7 @@ from bnc.solver.cores.residues import Residues
 from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN, Network
 from bnc.solver.problem.run import Run
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints
 
 _HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
@@ -67,6 +68,9 @@ class ByLoads:
         """Of a core that holds the leaf's plans up to `target`. None if there are none."""
         return shop.by_unit(leaf, target, self._allowed).core(target)
 
+    def _is_too_weak(self, run: Run, leaf: Leaf, core: Core) -> bool:
+        return False
+
     def _found(self, run: Run, leaf: Leaf, flow: Ints, cost: float) -> None:
         leaf.site_set.offer(run, flow)
 
@@ -82,6 +86,10 @@ class ByLoads:
             if core := (contents := self._contents(shop, leaf, target)) and Core(
                 *contents, target, run.should_stop, self._allowed
             ):
+                if self._is_too_weak(run, leaf, core):
+                    gave_up("residues")
+                    self.exhausted = True
+                    return
                 core.tighten(_HEAT, _SWEEPS)
             self._target = target
             if not core or core.empty:
@@ -189,6 +197,11 @@ class ByResidues(ByLoads):
         self._residues = Residues(shop.run.problem.network, leaf.sites, ranges, shop.run.should_stop)
         self._price = self._price if self._tries else self._residues.prices()
         return None if self._price is None else self._residues.core(self._price)
+
+    def _is_too_weak(self, run: Run, leaf: Leaf, core: Core) -> bool:
+        """Residues know nothing of `min_load`, and little of fees or installed capacity. If those matter, the
+        bound starts further below the leaf's than the best plan is above it."""
+        return leaf.bound - core.bound > run.cutoff - leaf.bound
 
     def _found(self, run: Run, leaf: Leaf, flow: Ints, cost: float) -> None:
         whole, price = self._residues.complete(flow) or (None, None)

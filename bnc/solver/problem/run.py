@@ -133,7 +133,7 @@ class Run:
 
     @property
     def user_bound(self) -> float | None:
-        return self.unscaled(min(self.bound, self.cost))
+        return self.unscaled(self.cost if self.bound > self.cutoff else min(self.bound, self.cost))
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

@@ -54,8 +54,10 @@ CRAMPED = {
     "near links": {
         "problem.routing._MANY_LINKS": 0,
         "problem.routing._MANY_A_PARCEL": 0,
-        "problem.transport._NEAR_LINKS": 1,
+        "problem.transport._MORE_A_CUSTOMER": 0,
+        "cores.repair._MOST_A_SITE": 1,
     },
+    "reduced costs": {"sites.lagrangian._MOST_PROBED": 0},
     "counts": {"direct.formulation.most_steps": lambda _: 1},
 }
 """Limits lowered so far that tiny instances take the paths of large ones."""
