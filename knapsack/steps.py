@@ -15,7 +15,7 @@ from knapsack.modules import Tariff, cover_cost, same_cost, scratch, step_from
 _BATCH = 1 << 16
 _SMALL = 5
 """A small module costs so many times less than any larger one."""
-_MOST_WITHOUT_RAMPS = 100
+_MOST_WITHOUT_RAMPS = 12
 """Steps in a range with a small module. More would only multiply the boxes."""
 
 

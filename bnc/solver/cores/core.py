@@ -27,6 +27,8 @@ _NANOSECONDS_A_PASS, _NANOSECONDS_A_CELL = 80_000, 1.3
 _STRIDE, _MOMENTUM = 1.0, 0.45
 _BALANCING_GRAINS, _GRAINS = 2048, 32_768
 """A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
+_MOST_ROUNDED = 2000
+"""Variables. With more, the sites' knapsacks gain more from rounding to grains than the LP does from fractions."""
 _MOST_PASSES, _WORTH_ANOTHER_PASS = 100, 0.97
 """Levels are dropped again if no more than this part of them was kept."""
 
@@ -186,6 +188,8 @@ class Core:
                 rows.modulus == 0
             )
             grain = np.frexp(np.clip(rows.size, 0, most) // grains)[1].astype(np.int64)
+        if grain.any() and len(c.link) > _MOST_ROUNDED and allowed < inf:
+            raise CoreTooLargeError(inf)
         if grain.any():
             row, fine = np.ascontiguousarray(c.ends[owners(c.start)].T), grain == 0
             # A level that does not fit needs no table that reaches it.
