@@ -16,7 +16,7 @@ from knapsack import rounding, simplex
 from knapsack.boxes import Boxes
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll
 
-_ROUNDS, _CUTS_A_ROUND, _MOST_CUTS = 30, 12, 60
+_ROUNDS, _CUTS_A_ROUND, _MOST_CUTS = 60, 12, 160
 _STALLED, _PATIENCE = 0.005, 3
 """It stops once so many rounds together have closed less than this share of the gap."""
 _POOL, _POOL_A_CUSTOMER, _REFILLS = 300, 4, 6
@@ -62,7 +62,7 @@ class Cutting:
             room = min(_MOST_CUTS + self._sites, _MOST_CELLS // len(self.kept)) - len(self.price)
             if recent < _STALLED * (self._limit - self.bound) or len(bounds) == _ROUNDS:
                 break
-            if not self._separate(sizes, min(room, _CUTS_A_ROUND)):
+            if not self._separate(sizes, min(room, max(_CUTS_A_ROUND, self._sites))):
                 break
         return bounds[0]
 
