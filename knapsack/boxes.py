@@ -4,6 +4,8 @@ A branch parts a customer's boxes by how much they may put on one link. At every
 all cost too much at its prices drop out, so deep nodes are quick. The search is depth first, and can pause.
 """
 
+from collections.abc import Callable
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,43 @@ def branches(boxes: Boxes, customers: int, levels: int) -> Branches:
     gain, seen = np.zeros((2, links)), np.zeros((2, links), np.int64)
     choice, mark = np.zeros(customers, np.int64), np.zeros(len(boxes.box) + customers, np.int64)
     return Branches(depth, bound, customer, link, limit, share, side, tried, gain, seen, choice, mark, nodes)
+
+
+def give_up(t: Branches) -> None:
+    """Leave the node at which the search has paused."""
+    t.tried[t.depth[0]] = 2
+
+
+def split_off(b: Bases, t: Branches, limit: float) -> tuple[Bases, Branches] | None:
+    """Take the highest side that a paused search has yet to visit, as the only level of a search of its own."""
+    waiting = np.flatnonzero((t.tried == 1)[: t.depth[0]] & (t.bound <= limit)[: t.depth[0]])
+    if not len(waiting):
+        return None
+    own = slice(waiting[0], waiting[0] + 1)
+    piece = deepcopy(_restacked(b, t, lambda stack: stack[own]))
+    piece[1].depth[0], t.tried[own] = 0, 2
+    return piece
+
+
+def deepened(b: Bases, t: Branches, levels: int) -> tuple[Bases, Branches]:
+    """A search that was split off, with room for so many levels."""
+
+    def with_room(stack: np.ndarray) -> np.ndarray:
+        more = np.zeros((levels, *stack.shape[1:]), stack.dtype)
+        more[0] = stack[0]
+        return more
+
+    return _restacked(b, t, with_room)
+
+
+def _restacked(b: Bases, t: Branches, change: Callable[[np.ndarray], np.ndarray]) -> tuple[Bases, Branches]:
+    """With a change to each array that goes by level."""
+    of_bases = "inverse", "price", "slot", "key", "spare", "paid", "playing"
+    of_branches = "bound", "customer", "link", "limit", "share", "side", "tried"
+    return (
+        b._replace(**{name: change(getattr(b, name)) for name in of_bases}),
+        t._replace(**{name: change(getattr(t, name)) for name in of_branches}),
+    )
 
 
 @inner
@@ -201,14 +240,13 @@ def _choose(
 
 
 @kernel
-def explore(m: Master, x: Boxes, b: Bases, t: Branches, limit: float, effort: int, skip: bool) -> int:
+def explore(m: Master, x: Boxes, b: Bases, t: Branches, limit: float, effort: int) -> int:
     """Seek solutions up to `limit`, which may only fall between calls, until the work reaches `effort`.
 
-    After `SETTLED` the same node is looked at again, unless `skip` gives it up.
+    After `SETTLED` the same node is looked at again, unless `give_up` is called.
     """
     whole, real = np.empty((4, len(b.weight) + 1), np.int64), np.empty((2, len(b.weight) + 1))
     level = t.depth[0]
-    t.tried[level] = 2 * skip
     while True:
         if not t.tried[level]:
             t.depth[0] = level

@@ -79,7 +79,8 @@ def _improve(tree: Tree, site_sets: list[Node]) -> None:
         if not (leaves := [leaf for leaf in leaves if leaf.bound <= run.cutoff and not leaf.parts]):
             break
         tree.leaves.advance(min(leaves, key=lambda leaf: leaf.bound))
-        polish.catch_up()
+        while polish.is_due and not run.should_stop():
+            polish.take_turn()
     in_use = np.zeros(0, np.int64) if run.flow is None else run.problem.open_sites(run.flow)
     for node in site_sets:
         if node.leaf and (node.sites[in_use] != OPEN).any() and node.leaf.bound > run.cutoff:

@@ -42,7 +42,7 @@ class ByBranching:
 
     def _advance(self, shop: Workshop, leaf: Leaf) -> None:
         run, began, targets = shop.run, shop.run.effort, self._targets
-        if leaf.piece and not self._root_room:
+        if isinstance(leaf.piece, Core) and not self._root_room:
             self._stack, targets.now = [leaf.piece.polled_by(run.should_stop)], leaf.piece.target
             self._root_room = max(2 * leaf.piece.room, 1e-9)
         elif not self._stack or leaf.bound > targets.now:
@@ -60,9 +60,8 @@ class ByBranching:
 
     def spare(self, leaf: Leaf, rival: float) -> Core | None:
         """The largest core that waits, if `rival` is beyond its target."""
-        return (
-            self._stack.pop(0) if len(self._stack) > 1 and leaf.bound <= self._targets.now < rival else None
-        )
+        waiting = len(self._stack) > 1 and leaf.bound <= self._targets.now < rival
+        return self._stack.pop(0).polled_by() if waiting else None
 
     def _begin(self, shop: Workshop, leaf: Leaf) -> None:
         run, targets, step = shop.run, self._targets, shop.run.problem.step

@@ -17,7 +17,6 @@ from bnc.solver.cores.residues import Residues
 from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN, Network
 from bnc.solver.problem.run import Run
-from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints
 
 _HEAT, _SWEEPS = (1 / 25, 1 / 50, 1 / 100), 10
@@ -87,7 +86,6 @@ class ByLoads:
                 *contents, target, run.should_stop, self._allowed
             ):
                 if self._is_too_weak(run, leaf, core):
-                    gave_up("residues")
                     self.exhausted = True
                     return
                 core.tighten(_HEAT, _SWEEPS)

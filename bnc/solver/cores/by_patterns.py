@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
-from bnc.solver.cores.mixing import BoxSearch, TooManyRowsError
+from bnc.solver.cores.mixing import BoxPiece, BoxSearch, TooManyRowsError
 from bnc.solver.cores.part import Part, Pricing
 from bnc.solver.cores.targets import Targets
 from bnc.solver.cores.workshop import Workshop
@@ -46,6 +46,10 @@ class ByPatterns:
         """The work since cuts last failed to pay. Once they have paid, every search gets them."""
 
     def advance(self, shop: Workshop, leaf: Leaf) -> None:
+        if isinstance(leaf.piece, BoxPiece):
+            self.search, self._targets.now = leaf.piece
+            self._search_on(shop.run, leaf, leaf.piece.search, leaf.piece.target)
+            return
         if leaf.relaxed is None:
             shop.relaxed(leaf)
             return
@@ -71,14 +75,23 @@ class ByPatterns:
             bound = search.cut(target, run.should_stop)
             self._earned = inf if bound > -inf else 0.0
             leaf.conclude(target, min(bound, search.missed))
+        self._search_on(run, leaf, search, target)
+
+    def spare(self, leaf: Leaf, rival: float) -> BoxPiece | None:
+        """The largest branch that waits in a long search, if `rival` is beyond its target."""
+        target = self._targets.now
+        worthwhile = self.search and self.search.work >= _TURN and leaf.bound <= target < rival
+        return self.search.split_off(target) if self.search and worthwhile else None
+
+    def _search_on(self, run: Run, leaf: Leaf, search: BoxSearch, target: float) -> None:
         effort, before = max(_QUICK, min(_TURN, search.work)), search.work
-        search.go_on(target, lambda flow: _offer(run, leaf, flow), effort, run.should_stop)
+        search.go_on(min(target, run.cutoff), lambda flow: _offer(run, leaf, flow), effort, run.should_stop)
         self._earned += search.work - before
         if search.finished:
             leaf.conclude(target := min(target, run.cutoff), search.missed)
             self.exhausted = leaf.bound <= target
             self.search = search if self.exhausted else None
-            targets.reached(search.work)
+            self._targets.reached(search.work)
 
 
 def dive(shop: Workshop, leaf: Leaf) -> None:

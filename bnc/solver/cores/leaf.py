@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.cores.core import Core
+from bnc.solver.cores.mixing import BoxPiece
 from bnc.solver.cores.part import Pricing
 from bnc.solver.problem.network import OPEN, Ranges
 from bnc.solver.problem.run import Run
@@ -58,7 +59,7 @@ class Leaf:
     """On those of its plans that the run has not been offered."""
     ranges: Ranges | None = None
     relaxed: Relaxed | None = None
-    piece: Core | None = None
+    piece: Core | BoxPiece | None = None
     """If there is one, the leaf has only the plans in it, which another leaf has handed over."""
     parts: list[Leaf] = field(default_factory=list)
     """If there are any, they hold all of its plans that are still worth finding, and take its place."""

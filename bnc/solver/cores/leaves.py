@@ -12,6 +12,7 @@ from bnc.solver.cores.by_branching import ByBranching
 from bnc.solver.cores.by_cbc import ByCbc
 from bnc.solver.cores.by_loads import NARROW, ByLoads, ByResidues, has_few_units
 from bnc.solver.cores.by_patterns import ByPatterns, dive
+from bnc.solver.cores.core import Core
 from bnc.solver.cores.floors import Floors
 from bnc.solver.cores.leaf import Leaf, SiteSet
 from bnc.solver.cores.part import ROUNDING
@@ -23,6 +24,7 @@ from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import OPEN, rents
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints
 
 _WAYS: dict[str, Callable[[], Way]] = {way.name: way for way in (ByLoads, ByBranching, ByPatterns, ByCbc)}
@@ -68,6 +70,7 @@ class Leaves:
             return Leaf(site_set, routing.site_price, routing.cost, inf)
         price, bound = routing.site_price, self._bound(site_set.sites, routing.site_price, routing)
         if blurs(network, price, bound):
+            gave_up("prices")
             price = np.zeros(len(price))
             bound = self._bound(site_set.sites, price, routing)
         leaf = Leaf(site_set, price, bound, bound)
@@ -103,6 +106,8 @@ class Leaves:
             way.advance(self.shop, leaf)
             leaf.bound = run.problem.rounded_up(leaf.bound)
             if leaf.bound <= run.cutoff:
+                if way.exhausted:
+                    gave_up(way.name)
                 turns.book(run.effort - effort, leaf.bound - bound)
                 self._favourite = turns.winner or self._favourite
                 if turns.way.exhausted:
@@ -137,40 +142,39 @@ class Leaves:
 
     def spare(self, leaf: Leaf, rival: float) -> Leaf | None:
         """A piece of a leaf under way, for a worker whose bound is `rival`. The leaf goes on without it."""
-        for way in self._under_way[leaf].ways:
-            if isinstance(way, ByBranching) and (core := way.spare(leaf, rival)):
-                bound = max(leaf.bound, core.bound)
-                return Leaf(SiteSet(leaf.sites), leaf.site_price, bound, bound, piece=core.polled_by())
-        return None
+        way = self._under_way[leaf].leader
+        if not isinstance(way, ByBranching | ByPatterns) or not (piece := way.spare(leaf, rival)):
+            return None
+        bound = max(leaf.bound, piece.bound) if isinstance(piece, Core) else leaf.bound
+        return Leaf(SiteSet(leaf.sites), leaf.site_price, bound, bound, leaf.ranges, piece=piece)
 
     def can_race(self, leaf: Leaf) -> bool:
-        """Whether it is a hard and whole site set, on which the load DP takes turns with another way."""
+        """Whether it is a hard and whole site set, led by the load DP, whose searches cannot be divided."""
         turns = self._under_way.get(leaf)
-        if not turns or leaf.ranges or turns.spent < _WORTH_A_RACE:
+        if not turns or leaf.ranges or leaf.piece or turns.spent < _WORTH_A_RACE:
             return False
-        return bool(self._load_dp(leaf)) and sum(not way.exhausted for way in turns.ways) > 1
+        return isinstance(turns.leader, ByLoads) and sum(not way.exhausted for way in turns.ways) > 1
 
-    def leave_out_load_dp(self, leaf: Leaf) -> None:
-        if way := self._load_dp(leaf):
-            self._turns(leaf).remove(way)
+    def keep_only_leader(self, leaf: Leaf) -> type[Way]:
+        """For a race. Returns that way."""
+        turns = self._under_way[leaf]
+        leader = turns.leader
+        turns.keep(lambda way: way is leader)
+        return type(leader)
 
-    def advance_load_dp(self, leaf: Leaf) -> bool:
-        """Give it one turn, if it has anything left to do."""
-        if leaf.bound > self._run.cutoff or not (way := self._load_dp(leaf)):
-            return False
-        way.advance(self.shop, leaf)
-        leaf.bound = self._run.problem.rounded_up(leaf.bound)
-        return True
+    def racing(self, sites: Ints, rival: type[Way]) -> Leaf:
+        """A leaf of its own for the other side of a race, with all ways but that one."""
+        leaf = self._make(SiteSet(sites), self._router.route(sites == OPEN))
+        self._turns(leaf).keep(lambda way: type(way) is not rival)
+        return leaf
 
-    def _load_dp(self, leaf: Leaf) -> Way | None:
-        return next(
-            (way for way in self._turns(leaf).ways if type(way) is ByLoads and not way.exhausted), None
-        )
+    def forget(self, leaf: Leaf) -> None:
+        self._under_way.pop(leaf, None)
 
     def _ways(self, leaf: Leaf) -> list[Way]:
         core = self._run.options.core
         if leaf.piece:
-            return [ByBranching()]
+            return [ByBranching() if isinstance(leaf.piece, Core) else ByPatterns()]
         if core != "auto":
             return [ByPatterns() if leaf.ranges else _WAYS[core]()]
         return [way() for way in sorted(self._order, key=lambda way: way is not self._favourite)]
@@ -178,7 +182,9 @@ class Leaves:
     def _last_resort(self, leaf: Leaf, turns: Turns) -> None:
         """Every way so far is exhausted. CBC can take the cores with too many sites for the pattern LP."""
         patterns = next((way for way in turns.ways if isinstance(way, ByPatterns)), None)
-        if patterns is None:
+        if leaf.piece and not isinstance(leaf.piece, Core):
+            split(self.shop, leaf, None)
+        elif patterns is None:
             turns.add(ByPatterns())
         elif patterns.too_large and not leaf.ranges and not any(isinstance(way, ByCbc) for way in turns.ways):
             turns.add(ByCbc())

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from bnc.solver.cores.cutting import Cutting, cutting_effort
 from bnc.solver.cores.part import Part, Pricing
 from bnc.solver.problem.network import owners
 from knapsack import boxes, simplex
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints, Poll
 from knapsack.patterns import Corners
 
@@ -45,6 +48,7 @@ class _Lp:
             (np.bincount(part.site, most, sites) > part.capacity) | (lowest != 0) | (part.min_load > 0)
         )
         if len(self.rows) > MOST_ROWS:
+            gave_up("pattern_lp")
             raise TooManyRowsError
         row = np.full(sites, len(self.rows))
         row[self.rows] = np.arange(len(self.rows))
@@ -126,7 +130,14 @@ def best_prices(part: Part, price: Floats, enough: float, poll: Poll) -> tuple[P
         pool = Corners.stack(
             [pool, trial.best.where((trial.least < known - 1e-11 * np.abs(known))[trial.best.customer])]
         )
+    else:
+        gave_up("column_generation")
     return best, mean
+
+
+class BoxPiece(NamedTuple):
+    search: BoxSearch
+    target: float
 
 
 class BoxSearch:
@@ -160,8 +171,10 @@ class BoxSearch:
         self._begin(lp.master, lp.boxes, self._price)
 
     def _begin(self, master: simplex.Master, own: boxes.Boxes, price: Floats) -> None:
-        levels = max(2, min(_MOST_LEVELS, _STACK_CELLS // (len(price) ** 2 + len(master.demand))))
-        self._master, self._bases, self._skip = master, simplex.bases(master, price, levels), False
+        self._levels = levels = max(
+            2, min(_MOST_LEVELS, _STACK_CELLS // (len(price) ** 2 + len(master.demand)))
+        )
+        self._master, self._bases = master, simplex.bases(master, price, levels)
         self._boxes, self._branches = own, boxes.branches(own, len(master.demand), levels)
         self._pace = _NANOSECONDS_A_COLUMN * max(
             1.0, len(master.row) / (1 + len(master.cost)) / _USUAL_ENTRIES
@@ -188,15 +201,29 @@ class BoxSearch:
     def missed(self) -> float:
         return min(self._unlisted, self._given_up)
 
+    def split_off(self, target: float) -> BoxPiece | None:
+        """A search that takes over some of this one's plans up to `target`."""
+        if self.finished or not (
+            own := boxes.split_off(self._bases, self._branches, target - self.part.constant)
+        ):
+            return None
+        piece = copy(self)
+        piece._bases, piece._branches = own
+        piece.work, piece.cutting_effort, piece.doubtful = 0.0, inf, None
+        piece._unlisted = piece._given_up = inf
+        return BoxPiece(piece, target)
+
     def go_on(self, limit: float, offer: Callable[[Ints], float], effort: float, poll: Poll) -> None:
         """Search for about `effort` nanoseconds. `offer` answers with what a plan may still cost after it."""
         end = self.work + effort
+        if len(self._branches.bound) < self._levels:
+            self._bases, self._branches = boxes.deepened(self._bases, self._branches, self._levels)
         while not self.finished and self.work < end:
             b, before = self._bases, self._bases.work[0]
             pause = before + min(_WORK_A_CALL, int((end - self.work) / self._pace) + 1)
             own = min(limit, self._given_up) - self.part.constant
-            status = boxes.explore(self._master, self._boxes, b, self._branches, own, pause, self._skip)
-            self.finished, self._skip = status == boxes.DONE, False
+            status = boxes.explore(self._master, self._boxes, b, self._branches, own, pause)
+            self.finished = status == boxes.DONE
             work = 50_000 + self._pace * int(b.work[0] - before)
             if status == boxes.SETTLED:
                 limit, work = self._settle(limit, offer, poll), work + 200_000
@@ -211,7 +238,7 @@ class BoxSearch:
         flow = self.part.flows(self._corners.where(chosen).piece, poll)
         lower = limit if flow is None else min(limit, offer(flow))
         bound = self.part.constant + float(np.nan_to_num(t.bound[t.depth[0]], nan=-inf))
-        self._skip = True
+        boxes.give_up(t)
         if bound <= lower and bound < self._given_up:
             self._given_up, self.doubtful = bound, flow
         return lower

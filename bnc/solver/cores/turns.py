@@ -1,5 +1,6 @@
 """How the ways share the effort on one leaf. Nothing here bears on what is proved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -59,9 +60,14 @@ class Turns:
         self._accounts.append(_Account(way))
         self._next_stint()
 
-    def remove(self, way: Way) -> None:
-        self._accounts = [account for account in self._accounts if account.way is not way]
+    def keep(self, wanted: Callable[[Way], bool]) -> None:
+        self._accounts = [account for account in self._accounts if wanted(account.way)] or self._accounts
         self._next_stint()
+
+    @property
+    def leader(self) -> Way:
+        """The way that has raised the bound fastest of late, of those that can go on."""
+        return max(self._accounts, key=lambda account: (not account.way.exhausted, _pace(account))).way
 
     @property
     def spent(self) -> float:

@@ -14,6 +14,7 @@ from bnc.solver.direct.precision import ImpreciseError
 from bnc.solver.direct.selection import has_many_units, select
 from bnc.solver.problem.run import Errand, Run
 from bnc.solver.problem.scope import Scope
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import HaltedError
 
 _MOST_LINKS = 150
@@ -28,9 +29,10 @@ class Compact:
         suited = packs and len(problem.network.site) <= _MOST_LINKS
         self._run, self._due = run, _FIRST_TURN if suited and run.options.core == "auto" else inf
 
-    def catch_up(self) -> None:
+    def catch_up(self, effort: float) -> None:
+        """`effort` is that of the process that has done most."""
         run, due = self._run, self._due
-        if run.effort < due or run.should_stop():
+        if effort < due or run.should_stop():
             return
         errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
         errand.offer(run.flow)
@@ -40,6 +42,7 @@ class Compact:
             selection = select(run.problem, scope, formulation="m")
             bound = branch_and_cut(errand, scope, selection, errand.cutoff, whole=False)
             self._due = _LATER * due
+        gave_up("cbc", self._due == inf and not errand.should_stop())
         run.offer(errand.flow)
         if bound == inf:
             run.raise_bound(bound)

@@ -23,6 +23,7 @@ from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.sharing import Order, Race, Report, light, share, share_core
 from bnc.solver.sites.tree import Tree
 from bnc.support.processes import Parent
+from knapsack.fallbacks import counting
 from knapsack.kernel import HaltedError, Ints
 
 _TURN_SECONDS = 0.03
@@ -35,9 +36,11 @@ def serve(parent: Parent) -> None:
     kernels.take()
     translation, problem, options = pickle.loads(work)
     try:
-        _Helper(
+        helper = _Helper(
             parent, translation, problem, replace(options, seed=options.seed ^ number), flow, start
-        ).work()
+        )
+        with counting(helper.fallbacks):
+            helper.work()
     except Exception as error:
         parent.send((None, error))
         while True:
@@ -58,7 +61,7 @@ class _Helper:
         self._race: Leaf | None = None
         self._racing = False
         self._run = Run(translation, replace(options, progress=self._meanwhile), Loader())
-        self._run.problem = problem
+        self._run.problem, self.fallbacks = problem, self._run.fallbacks
         self._run.offer(flow)
         self._tree = Tree(self._run, start)
         self._order: Order | None = Order([], -inf, self._tree.branching.lessons)
@@ -77,7 +80,7 @@ class _Helper:
                 if not self._order or self._mail or self._parent.has_message():
                     continue
             if tree.bound <= run.cutoff:
-                tree.step()
+                (polish.take_turn if polish.is_due else tree.step)()
             elif self._race:
                 self._run_race(self._race)
             elif not self._order:
@@ -91,11 +94,19 @@ class _Helper:
             for node in message.nodes:
                 self._tree.push(node)
         elif message and message.over:
-            self._race = None
+            self._end_race()
             self._send(message)
         elif message:
-            self._race = self._tree.leaves.at(message.sites)
-            self._race.bound = max(self._race.bound, message.bound)
+            if message.taken:
+                self._end_race()
+                self._race = self._tree.leaves.racing(message.sites, message.taken)
+            if self._race:
+                self._race.bound = max(self._race.bound, message.bound)
+
+    def _end_race(self) -> None:
+        if self._race:
+            self._tree.leaves.forget(self._race)
+        self._race = None
 
     def _report(self, rival: float) -> None:
         """A hard leaf goes back to a parent with nothing to do, which can then start a race on it."""
@@ -104,14 +115,18 @@ class _Helper:
         if not nodes and rival > run.cutoff and tree.next_leaf and tree.leaves.can_race(tree.next_leaf):
             nodes = [light(tree.pop())]
         nodes = nodes or share_core(tree, rival)
-        counts = run.stats["nodes"], run.stats["cores"], run.tallies
+        counts = run.stats["nodes"], run.effort, run.stats["cores"], run.tallies, dict(run.fallbacks)
         self._send(Report(nodes, tree.bound, tree.branching.lessons, *counts))
         run.stats["nodes"], run.stats["cores"], run.tallies, self._order = 0, {}, {}, None
+        run.fallbacks.clear()
 
     def _run_race(self, leaf: Leaf) -> None:
         self._racing = True
         with suppress(HaltedError):
-            self._race = leaf if self._tree.leaves.advance_load_dp(leaf) else None
+            if leaf.bound <= self._run.cutoff:
+                self._tree.leaves.advance(leaf)
+            if leaf.parts or leaf.bound > self._run.cutoff:
+                self._end_race()
             self._send(Race(leaf.sites, leaf.bound, over=not self._race))
         self._racing = False
 

@@ -37,16 +37,18 @@ class Neighbourhoods:
         """How many open sites to take, with closed ones beside them and without."""
         self._visits = np.zeros(len(run.problem.sites))
 
-    def catch_up(self) -> None:
-        """Take the turns that are due."""
-        run, proved = self._run, self._run.effort - self._spent
-        while run.flow is not None and proved >= self._due and not run.should_stop():
-            before = run.effort
-            self.take_turn()
-            self._spent += run.effort - before
-            self._due += (run.effort - before) / self._share
+    @property
+    def is_due(self) -> bool:
+        return self._run.flow is not None and self._run.effort - self._spent >= self._due
 
     def take_turn(self) -> None:
+        """A turn that is not due, in a process with nothing else to do, puts off no later one."""
+        run, before, due = self._run, self._run.effort, self.is_due
+        self._improve()
+        self._spent += run.effort - before
+        self._due += due * (run.effort - before) / self._share
+
+    def _improve(self) -> None:
         run, sites, site_price = self._run, self._tree.root.sites, self._tree.site_price
         if (flow := run.flow) is None:
             return

@@ -24,7 +24,8 @@ def site_first(tree: Tree, alone: bool = False) -> None:
             if run.options.workers > 1 and not alone and run.seconds > _ALONE_SECONDS:
                 workers = workers or Workers(tree, stack)
                 workers.trade()
-            if tree.bound <= run.cutoff:
+            if tree.bound <= run.cutoff and not polish.is_due:
                 tree.step()
-                polish.catch_up()
-            compact.catch_up()
+            elif min(tree.bound, workers.bound if workers else inf) <= run.cutoff:
+                polish.take_turn()
+            compact.catch_up(max(run.effort, workers.effort if workers else 0))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+from bnc.solver.cores.turns import Way
 from bnc.solver.sites.branching import Lessons
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.tree import Tree
@@ -30,8 +31,11 @@ class Report(NamedTuple):
     """The least bound in the helper's tree."""
     lessons: Lessons
     explored: int
+    effort: float
+    """All of the helper's so far."""
     cores: dict[str, int]
     tallies: dict[str, Tally]
+    fallbacks: dict[str, int]
 
 
 class Race(NamedTuple):
@@ -40,6 +44,8 @@ class Race(NamedTuple):
     sites: Ints
     bound: float
     over: bool = False
+    taken: type[Way] | None = None
+    """In the first message: the way that the parent keeps."""
 
 
 def share(tree: Tree, rival: float) -> list[Node]:

@@ -86,7 +86,9 @@ class Tree:
     @property
     def site_price(self) -> Floats:
         """π on the best site set so far."""
-        return self.best_leaf.site_price if self.best_leaf else np.zeros(len(self.root.sites))
+        if self.best_leaf:
+            return self.best_leaf.site_price
+        return np.zeros(len(self.root.sites)) if self.router.price is None else self.router.price
 
     def push(self, node: Node) -> None:
         if (

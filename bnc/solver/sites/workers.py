@@ -1,8 +1,8 @@
 """Several processes on one search. This one goes on as it would alone, and trades nodes with its helpers.
 
 Every node is in this process's tree, or else under `Workers.bound`. A helper with nothing to do races on a
-hard leaf: it runs the load DP, whose long searches cannot be divided, while the leaf stays here with its
-other ways. Each takes over the other's bounds.
+hard leaf that the load DP leads, since its long searches cannot be divided: the leaf stays here with that way, and
+the helper runs the others. Each takes over the other's bounds.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 from contextlib import ExitStack
 from dataclasses import replace
 from math import inf
+
+from threadpoolctl import threadpool_limits
 
 from bnc.errors import ModelTooLargeError
 from bnc.solver.cores.leaf import Leaf
@@ -20,7 +22,7 @@ from bnc.solver.sites.tree import Tree
 from bnc.support.processes import Child, EndedError, Inbox, receive, with_code
 from separators.gate import Tally
 
-_WAIT_SECONDS = 0.03
+_WAIT_SECONDS = 0.02
 
 
 class _Seat:
@@ -35,6 +37,7 @@ class _Seat:
         """Of the best plan that it was sent, once it has started."""
         self.race: Leaf | None = None
         self.race_bound = -inf
+        self.effort = 0.0
 
 
 class Workers:
@@ -43,6 +46,8 @@ class Workers:
     def __init__(self, tree: Tree, stack: ExitStack) -> None:
         self._tree, self._inbox, run = tree, Inbox(), tree.run
         run.loader.compile_all(direct=run.options.core == "cbc")
+        # The BLAS threads of this process would wait, spinning, for the cores that the helpers have.
+        stack.enter_context(threadpool_limits(1, "blas"))
         children = [
             stack.enter_context(Child(helper.serve, self._inbox)) for _ in range(run.options.workers - 1)
         ]
@@ -55,13 +60,16 @@ class Workers:
     def bound(self) -> float:
         return min(seat.bound for seat in self._seats.values())
 
+    @property
+    def effort(self) -> float:
+        return max(seat.effort for seat in self._seats.values())
+
     def trade(self) -> None:
         """Hear the helpers and answer them. It waits a moment only if this process has nothing to do."""
         tree, run = self._tree, self._tree.run
         with run.phase("workers"):
             if tree.bound > run.cutoff:
                 self._listen(_WAIT_SECONDS)
-                run.effort += 1e9 * _WAIT_SECONDS  # the helpers' work, for whatever is due after so much
             while not self._inbox.empty():
                 self._listen(0)
             for seat in self._seats.values():
@@ -76,9 +84,8 @@ class Workers:
         tree, cutoff = self._tree, self._tree.run.cutoff
         nodes = share(tree, seat.bound)
         if not nodes and seat.bound > cutoff and (leaf := tree.next_leaf) and tree.leaves.can_race(leaf):
-            tree.leaves.leave_out_load_dp(leaf)
-            seat.race, seat.race_bound = leaf, -inf
-            self._keep_up(seat, leaf)
+            seat.race, seat.race_bound = leaf, leaf.bound
+            self._send(seat, Race(leaf.sites, leaf.bound, taken=tree.leaves.keep_only_leader(leaf)))
             return
         nodes = nodes or share_core(tree, seat.bound)
         seat.bound = min([seat.bound, *(node.bound for node in nodes)])
@@ -128,13 +135,14 @@ class Workers:
 
     def _take(self, seat: _Seat, report: Report) -> None:
         run = self._tree.run
-        seat.bound, seat.free = report.kept, True
+        seat.bound, seat.effort, seat.free = report.kept, report.effort, True
         self._tree.branching.learn(report.lessons)
         for node in report.nodes:
             self._tree.push(node)
         run.stats["nodes"] += report.explored
         for way, count in report.cores.items():
             run.count_cores(way, count)
+        run.fallbacks.update(report.fallbacks)
         for name, tally in report.tallies.items():
             total = vars(run.tallies.setdefault(name, Tally()))
             total.update({key: total[key] + value for key, value in vars(tally).items()})
