@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bnc
 from benchmarks.random_instances import with_rules
@@ -138,6 +139,57 @@ def ruled(random: np.random.Generator) -> bnc.Instance:
     )
     fits = plain.capacity.sum() > 1.5 * plain.demand.sum() and plain.demand.max() < plain.capacity.min()
     return with_rules(plain.replace(single_source=bool(fits and random.random() < 0.4)), random)
+
+
+def located(seed: int, most_sites: int = 14, most_customers: int = 25, most_demand: int = 40) -> bnc.Instance:
+    """A small network whose links come from coordinates, with any rule that such a one can have."""
+    random = np.random.default_rng([seed, 3])
+    sites, customers = int(random.integers(2, most_sites + 1)), int(random.integers(2, most_customers + 1))
+    geographic, demand = random.random() < 0.3, random.integers(0, most_demand + 1, customers)
+    side = 1100 if geographic else 10
+
+    def chance(share: float) -> bool:
+        return bool(random.random() < share)
+
+    def places(prefix: str, count: int) -> dict[str, Any]:
+        """On a grid, where lengths tie; with lon and lat, across the date line."""
+        x, y = random.integers(0, 11, (2, count)) if chance(0.5) else random.uniform(0, 10, (2, count))
+        axes = {"lon": (x + 355) % 360 - 180, "lat": y} if geographic else {"x": x, "y": y}
+        radius = {"radius": random.uniform(0.5, 1.3, count) * side} if chance(0.15) else {}
+        return {"id": [f"{prefix}{k}" for k in range(count)]} | axes | radius
+
+    share = np.ceil(
+        (demand.sum() + 1) / sites * random.choice([1.2, 2, 4, 20]) * random.uniform(0.7, 1.3, sites)
+    )
+    fixed_cost = random.integers(0, random.choice([1, 5, 50]) * most_demand, sites)
+    sizes = random.integers(1, most_demand + 1, random.choice([0, 0, 1, 2]))
+    modules = {
+        "id": [f"m{k}" for k in range(len(sizes))],
+        "capacity": sizes,
+        "cost": random.integers(0, 20, len(sizes)),
+        "cost_per_distance": random.integers(0, 4, len(sizes)) * 10 / side,
+    }
+    instance = bnc.Instance.from_tables(
+        pd.DataFrame(places("s", sites) | {"capacity": share, "fixed_cost": fixed_cost}),
+        pd.DataFrame(places("c", customers) | {"demand": demand}),
+        pd.DataFrame(modules) if len(sizes) else None,
+        cost_per_distance=random.choice([0, 1, 1, 0.37]) * 10 / side,
+        max_distance=random.uniform(0.4, 1) * side if chance(0.25) else None,
+        single_source=chance(0.25),
+    )
+    status = random.choice(np.array([None, "open", "closed"]), sites, p=[0.8, 0.1, 0.1])
+    most = int(random.integers(1, sites + 1))
+    rules = {
+        "status": status,
+        "max_sites": most,
+        "min_sites": int(random.integers(1, most + 1)),
+        "handling_cost": random.integers(0, 6, sites),
+        "min_load": np.floor(
+            np.minimum(share, demand.sum() / 2) * random.random(sites) * (random.random(sites) < 0.5)
+        ),
+        "group": [None if own == "open" or chance(0.5) else f"g{random.integers(3)}" for own in status],
+    }
+    return instance.replace(**{name: value for name, value in rules.items() if chance(0.3)})
 
 
 KINDS: dict[str, Callable[[np.random.Generator], bnc.Instance]] = {

@@ -216,7 +216,7 @@ class BoxSearch:
     def go_on(self, limit: float, offer: Callable[[Ints], float], effort: float, poll: Poll) -> None:
         """Search for about `effort` nanoseconds. `offer` answers with what a plan may still cost after it."""
         end = self.work + effort
-        if len(self._branches.bound) < self._levels:
+        if not self.finished and len(self._branches.bound) < self._levels:
             self._bases, self._branches = boxes.deepened(self._bases, self._branches, self._levels)
         while not self.finished and self.work < end:
             b, before = self._bases, self._bases.work[0]

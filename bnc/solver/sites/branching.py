@@ -163,10 +163,11 @@ class Branching:
             reach = float(np.clip(_GAINS_AHEAD * self._recent_gain, reach * _LEAST_REACH / _REACH, reach))
         found = ascend(classic, node.sites, node.quotas, node.duals, reach, enough, schedule, poll)
         if node is self.root and found[0] < (1 - _STALLED) * cutoff:
-            gave_up("root_ascent")
+            stalled_at = found[0]
             found = ascend(
                 classic, node.sites, node.quotas, found[1], cutoff - found[0], enough, schedule, poll
             )
+            gave_up("root_ascent", found[0] - stalled_at > _REACH * abs(found[0]))
         if node.branch:
             group, side, distance, before = node.branch
             gain = max(0.0, min(found[0], enough, before + 2 * widest) - before)
