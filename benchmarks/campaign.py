@@ -82,6 +82,7 @@ def verdict(family: str, seed: int) -> Verdict:
             faults.append(f"{name} raises {error!r}")
         else:
             faults += [f"{name} takes {result.seconds:.1f} s"] * (result.seconds > limit + _OVERRUN)
+            faults += [f"{name} stops by {result.stop}"] * (result.stop not in ("proved", "time_limit"))
     peer_cost = checked.cost if plan and (checked := bnc.check(instance, plan)) else inf
     faults += _contradictions(results, peer_cost)
     if not (ours := results.get("default")):

@@ -91,11 +91,12 @@ def cheapest_by_totals(
     demand, constant = _list_steps(p, rate, charge, links, count, price, w)
     work = 4 * w.start[count]
     demand = p.demand[j] - demand
-    if w.start[count] == _MOST_STEPS or demand <= 0 or max(abs(price), best) == np.inf:
+    if w.start[count] == _MOST_STEPS or demand <= 0 or price == np.inf:
         return -np.inf, best, work
     error = _ROUNDING * (abs(price) * demand + abs(constant) + abs(w.gain[0]))
     bound = constant + price * demand + w.gain[0] - error
-    room = max(_FIRST_ROOM * (best - bound), error, 1e-300)
+    room = _FIRST_ROOM * (best - bound if best < np.inf else abs(price) * demand + 1)
+    room = max(room, error, 1e-300)
     while bound < best:
         limit = min(bound + room, best)
         cost, moves = _search(p, rate, w, count, demand, price, limit - constant + error, best - constant)

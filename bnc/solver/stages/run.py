@@ -63,7 +63,8 @@ class StagedRun(Run):
 
     def end_stage(self) -> None:
         self.plan()
-        self.bound, self.last_effort, self.ends_if_misled = 0.0, inf, False
+        self.bound, self.cutoff = 0.0, inf
+        self.last_effort, self.ends_if_misled = inf, False
 
     def start_from(self, plan: Plan) -> None:
         self.begin(along(self.instance, plan), False, plan)

@@ -5,6 +5,7 @@ stay clear of their ends, and site-first searches it. If its best plan draws on 
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -14,7 +15,8 @@ from bnc.plan import Plan
 from bnc.solver.problem.infeasibility import counted_reason, evident_reason, searched_reason
 from bnc.solver.problem.network import CLOSED, OPEN
 from bnc.solver.problem.problem import TOLERANCE
-from bnc.solver.sites.moves import rough_plan
+from bnc.solver.sites.lagrangian import appraise
+from bnc.solver.sites.moves import complete, rough_plan
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
 from bnc.solver.stages.held import relaxation, restriction
@@ -27,6 +29,8 @@ _FEW_LINKS, _FEW_SITES = 200_000, 40
 """With no more, holding all links costs less than a second stage would."""
 _MOST_LINKS = 4_000_000
 """In one stage. Each takes about 350 bytes."""
+_SECONDS_A_LINK = 2e-6
+"""To set a stage up, on a slow machine."""
 _QUICK_LINKS = 300_000
 """A stage with so many is set up in a fraction of a second."""
 _FIRST_COUNT, _LEAST_COUNT = 20, 2
@@ -119,6 +123,7 @@ class _Stages:
         with suppress(HaltedError):
             tree = Tree(run)
             run.raise_bound(min(tree.root.bound, run.cutoff))
+            self._round_root(tree)
             pressure, share = self._pressure(tree)
             negligible = _NEGLIGIBLE * (len(run.problem.network.site) > _QUICK_LINKS)
             if share > negligible and self._grow(pressure):
@@ -136,11 +141,22 @@ class _Stages:
         if len(sites := sites[~too_idle[sites]]):
             self._restricted_stage(sites, min(_FIRST_COUNT, self._quick_count), None, all_open=True)
         in_full = self._in_full | too_idle
-        if too_idle.any() and self._links(self._counts, in_full) <= _MOST_LINKS:
+        if too_idle.any() and self._links(self._counts, in_full) <= self._most_links:
             self._in_full = in_full
             self._grow(pressure)
             return True
         return self._grow(pressure) and len(beyond) > 0
+
+    def _round_root(self, tree: Tree) -> None:
+        """A rough plan from the root's sites, with elsewhere closed. The search may take long to find a true one."""
+        run, problem, root = self._run, self._run.problem, tree.root
+        sites = np.append(problem.sites[:-1], CLOSED)
+        closed = replace(problem, sites=sites, max_sites=problem.max_sites - 1, uncounted_capacity=0)
+        with run.phase("heuristics"):
+            value, price = appraise(tree.relaxation.classic, root.sites, root.duals.pay)
+            rate = tree.router.rate + price[problem.network.site]
+            found = complete(closed, rate, tree.branching.root_proof.chosen & (sites != CLOSED), value, run.overdue)
+            run.offer(found and found[1])
 
     def _pressure(self, tree: Tree) -> tuple[Floats, float]:
         """By customer, how near the root's payment is to the end of its list; and the share of those at the end."""
@@ -169,10 +185,15 @@ class _Stages:
         most = self._run.instance.pairs.counts
         order = np.lexsort((self._random.random(len(wanted)), -np.minimum(pressure, _AT_THE_END)))
         more = np.cumsum((np.minimum(wanted, most) - np.minimum(self._counts, most))[order])
-        fitting = order[more <= _MOST_LINKS - self._links(self._counts, self._in_full)]
+        fitting = order[more <= self._most_links - self._links(self._counts, self._in_full)]
         grown = fitting[wanted[fitting] > self._counts[fitting]]
         self._counts[grown] = wanted[grown]
         return bool((pressure[grown] >= _AT_THE_END).any())
+
+    @property
+    def _most_links(self) -> int:
+        """Much of a stage's set-up cannot be stopped, so it must fit into the time left too."""
+        return int(min(_MOST_LINKS, max(_QUICK_LINKS, self._run.seconds_left / _SECONDS_A_LINK)))
 
     def _links(self, counts: Ints, in_full: np.ndarray) -> int:
         return int(np.minimum(counts + in_full.sum(), self._run.instance.pairs.counts).sum())
@@ -181,8 +202,8 @@ class _Stages:
         """No relaxation that fits in memory gives a better bound."""
         run, fruitless = self._run, 0
         gave_up("links")
-        count = max(2 * _OPEN_IN_A_LIST, _MOST_LINKS // 4 // len(self._counts))
         while not run.stop:
+            count = max(2 * _OPEN_IN_A_LIST, self._most_links // 4 // len(self._counts))
             before = run.objective
             self._sampled_stage(count)
             fruitless = fruitless + 1 if run.objective == before else 0

@@ -327,3 +327,29 @@ def test_routing_keeps_to_minimum_loads_at_prices_that_prove_it(seed):
             problem.network, problem.sites, all_flows(problem.network, problem.sites), routing.site_price
         )
         assert priced.bound == pytest.approx(routing.cost)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_pieces_of_a_search_over_boxes_hold_the_best_plan_between_them(seed):
+    instance = oracle.seeded_instance(seed, 4, 7, 6).replace(
+        status=["open"] * 4, max_sites=None, modules=[(3, 9)]
+    )
+    problem, found = Translation(instance, divide=False).problem, [np.inf]
+    best = oracle.optimum(instance)
+    if best is None:
+        return
+    part = Part(problem.network, problem.sites, all_flows(problem.network, problem.sites), 24, never)
+    pricing, target = part.priced(np.zeros(4), never), best * problem.scale + SLIGHT
+
+    def offer(flow):
+        found.append(problem.cost(flow))
+        return min(found) - SLIGHT
+
+    searches = [BoxSearch(part, pricing, target - pricing.bound, 10_000, target, never)]
+    while searches:
+        search = searches.pop(0)
+        search.go_on(min(target, min(found) - SLIGHT), offer, 1, never)
+        if piece := search.split_off(target):
+            searches.append(piece.search)
+        searches += [search] * (not search.finished)
+    assert min(found) == pytest.approx(best * problem.scale)

@@ -19,6 +19,8 @@ EAGER = {
     "cores.by_loads.NARROW": 1,
     "cores.by_branching._FIRST_DP_ROOM": 0,
     "cores.by_branching._TURN": 1,
+    "cores.by_patterns._TURN": 1,
+    "cores.by_patterns._QUICK": 1,
     "cores.turns._FIRST_STINT": 0,
     "cores.leaves._WORTH_A_RACE": 0,
 }
@@ -83,7 +85,9 @@ def patient(monkeypatch):
     monkeypatch.setattr("bnc.solver.sites.search._ALONE_SECONDS", 0)
 
 
-@pytest.mark.parametrize(("count", "core", "heard"), [(2, "auto", "Race"), (3, "branching", "piece")])
+@pytest.mark.parametrize(
+    ("count", "core", "heard"), [(2, "auto", "Race"), (3, "branching", "piece"), (3, "patterns", "piece")]
+)
 def test_nodes_pieces_and_races_lose_no_plan(count, core, heard, monkeypatch, patient, without_heuristics):
     instances = [oracle.seeded_instance(seed, sites=6, customers=14, most_demand=12) for seed in range(30)]
     expected, said = [bnc.solve(each, core="patterns").objective for each in instances], Counter()
