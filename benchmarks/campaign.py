@@ -1,8 +1,8 @@
 """Random instances of every kind, solved by HiGHS and in several of our ways.
 
-It fails on a wrong claim, a hang, a crash or a refusal. It lists the instances where HiGHS is sooner, and those
-whose root bound falls short of the LP bound of the strong model. HiGHS works to about seven digits, so only its
-plans count against us, once the checker has priced them.
+It fails on a wrong claim, a hang, a crash or a refusal. It lists the instances where HiGHS is sooner, and
+those whose root bound falls short of the LP bound of the strong model. HiGHS works to about seven digits, so
+only its plans count against us, once the checker has priced them.
 """
 
 import argparse

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import bnc
+from benchmarks.random_networks import KINDS
 
 _PAPER = [f"paper-{size}-L{k}" for size in ("10x50", "10x100", "20x100", "20x200") for k in (1, 2, 3)]
 MODULAR = {
@@ -33,8 +36,25 @@ FIELD = {
     "standing": ["standing-8x40", "standing-15x100", "standing-30x250"],
 }
 GENERATED = MODULAR | FIELD
-_WITH_OPTIONS = ("pmed", "diaz", "gadegaard", "klose_large", "avella")
-PUBLIC = ("holmberg", "klose", "yang", "capa", *_WITH_OPTIONS, "fixed-15x15", "fixed-30x30", "rules")
+DRAWN = {
+    "medians": ("median", [50, 75, 100, 125, 150] * 2),
+    "covers": ("cover", [150, 300, 450, 600, 900] * 2),
+    "installed": ("installed", [0] * 10),
+    "tariffs": ("tariff", [0] * 10),
+}
+"""Sets that are always drawn at random: a kind of network, and each one's number of points if it has any."""
+_WITH_OPTIONS = ("pmed", "diaz", "gadegaard", "klose_large", "avella", "pmedcap", "kong", "ufllib")
+PUBLIC = (
+    "holmberg",
+    "klose",
+    "yang",
+    "capa",
+    *_WITH_OPTIONS,
+    "fixed-15x15",
+    "fixed-30x30",
+    "rules",
+    "national",
+)
 
 
 class Case(NamedTuple):
@@ -53,7 +73,12 @@ def generated(name: str, seed: int = 0) -> bnc.Instance:
 
 
 def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
-    if folder is None:
+    if name in DRAWN:
+        kind, points = DRAWN[name]
+        for k, size in enumerate(points):
+            random = np.random.default_rng([seed, k])
+            yield Case(f"{name}-{k}", KINDS[kind](random, size) if size else KINDS[kind](random))
+    elif folder is None:
         if name in PUBLIC:
             raise SystemExit(f"the set {name} cannot be generated: give --instances")
         yield from (Case(each, generated(each, seed)) for each in GENERATED[name])
@@ -80,7 +105,12 @@ def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
     elif name in _WITH_OPTIONS:
         for row in _rows(folder / name / "optima.csv"):
             instance = bnc.read(folder / name / row["file"], **_reading(row["options"]))
-            yield Case(f"{name}/{row['file']}", instance, float(row["best_known"]), row["proved"] == "yes")
+            yield Case(
+                f"{name}/{row['file']}", instance, float(row["best_known"]), row.get("proved") == "yes"
+            )
+    elif name == "national":
+        for row in _rows(folder / name / "networks.csv"):
+            yield Case(row["network"], bnc.read(folder / name / row["network"], **_reading(row["options"])))
     elif name == "capa":
         for row in _rows(folder / "orlib/optima.csv"):
             if row["capacity"]:
@@ -95,8 +125,13 @@ def cases(name: str, folder: Path | None, seed: int = 0) -> Iterator[Case]:
 
 def _reading(flags: str) -> dict[str, Any]:
     """From a line such as --format holmberg --max-sites 5 --single-source."""
-    pairs = re.findall(r"--([\w-]+)(?: (\w+))?", flags)
-    return {name.replace("-", "_"): int(value) if value.isdigit() else value or True for name, value in pairs}
+
+    def value(text: str) -> Any:
+        return int(text) if text.isdigit() else float(text) if text[:1].isdigit() else text or True
+
+    return {
+        name.replace("-", "_"): value(text) for name, text in re.findall(r"--([\w-]+)(?: (\w[\w.]*))?", flags)
+    }
 
 
 def _rows(path: Path) -> list[dict[str, str]]:

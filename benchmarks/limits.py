@@ -24,13 +24,14 @@ _LARGEST = ("tight-70x20000-L2", "large-250x8000-L2", "kilos-10x200000")
 _FOR_WORKERS = {
     "standing": ["standing-15x100"],
     "field-large": ["pallets-30x250"],
-    "gadegaard": ["50-200-2-2.dat", "60-300-2-1.dat", "60-300-2-2.dat"],
-    "diaz": ["p33.txt"],
-    "avella": ["i500_1.txt"],
-    "klose_large": ["T500x200_10_1.cfl"],
+    "gadegaard": ["60-300-2-1.dat", "60-300-2-2.dat"],
+    "klose_large": ["T500x200_5_1.cfl"],
+    "kong": ["gya4.txt", "gyb5.txt", "gyc1.txt"],
+    "ufllib": ["1031GapBS.txt"],
+    "national": ["depots-150x3000", "trucks-100x10000"],
 }
 """By set, the reference instances that one worker proves in 5 to 60 s."""
-_GENERATED_FOR_WORKERS = [("split-30x40-L2", 3), ("towns-150x150", 0)]
+_GENERATED_FOR_WORKERS = [("split-30x40-L2", 3)]
 
 
 def early_plans(chosen: list[Case]) -> str:

@@ -1,7 +1,8 @@
 """HiGHS, SCIP and plain CBC on the best compact model, which is written here without bnc's own builder.
 
-With modules it is (M) + (23) + (24) + (25), with continuous flows unless sourcing is single. Without, it
-is the strong classic model, in fractions of each demand. One thread, gap 0; only solving is timed.
+With modules it is (M) + (23) + (24) + (25), with continuous flows unless sourcing is single. Without, it is
+the strong classic model, in fractions of each demand; a covering problem has no flows at all. One thread, gap
+0; only solving is timed.
 """
 
 import math
@@ -14,6 +15,7 @@ import highspy
 import numpy as np
 
 import bnc
+from bnc.support.rules import ALL_RULES
 
 PEERS = ("HiGHS", "SCIP", "CBC")
 _LARGEST_FULLY_ROUNDED = 100
@@ -63,6 +65,10 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
         column(cost, s == "open", s != "closed", True)
         for cost, s in zip(instance.fixed_cost, instance.status, strict=True)
     ]
+    if strong and _is_covering(instance):
+        for j in np.flatnonzero(demand):
+            row(1, {y[i]: 1.0 for i in instance.link_site[instance.link_customer == j]}, math.inf)
+        return model
     divisors = _divisors(sizes) if strong else []
     load: list[dict[int, float]] = [{y[i]: -capacity[i]} for i in range(len(y))]
     for j in np.flatnonzero(demand):
@@ -106,6 +112,12 @@ def compact_model(instance: bnc.Instance, strong: bool = True) -> highspy.Highs:
             len(y) if instance.max_sites is None else instance.max_sites,
         )
     return model
+
+
+def _is_covering(instance: bnc.Instance) -> bool:
+    """Whether the sites' opening costs are all that there is, so that the model needs no flows."""
+    ruled = any(getattr(instance, name) is not None for name in (*ALL_RULES, "max_sites"))
+    return not (ruled or instance.modules or instance.unit_cost.any() or np.isfinite(instance.capacity).any())
 
 
 def _divisors(sizes: list[int]) -> list[int]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import bnc
 from benchmarks import common
-from benchmarks.instance_sets import GENERATED, PUBLIC, Case, cases
+from benchmarks.instance_sets import DRAWN, GENERATED, PUBLIC, Case, cases
 from benchmarks.peer_solvers import PEERS, Outcome, run_peer
 from bnc.experiments import plots
 from bnc.experiments.summary import shifted_mean
@@ -29,7 +29,8 @@ _SOLVERS = {
     "bulk": ("bnc", *PEERS),
     "field": ("bnc", "HiGHS", "SCIP"),
     "field-small": ("bnc 21,22,25", "HiGHS"),
-    **dict.fromkeys(("large", "field-large", "standing", *PUBLIC), ("bnc", "HiGHS")),
+    **dict.fromkeys(("large", "field-large", "standing", *DRAWN, *PUBLIC), ("bnc", "HiGHS")),
+    "national": ("bnc",),
 }
 _TOLERANCE = 1e-6
 _SETUP_SECONDS = 60
@@ -112,7 +113,7 @@ def main() -> None:
     options.add_argument("--time-limit", type=float, default=60)
     options.add_argument("--jobs", type=int, default=1, help="runs at a time")
     args = options.parse_args()
-    sets = args.sets or [*GENERATED, *(PUBLIC if args.instances else ())]
+    sets = args.sets or [*GENERATED, *DRAWN, *(PUBLIC if args.instances else ())]
     chosen = [(name, case) for name in sets for case in cases(name, args.instances, args.seed)]
     common.fill_cache()
 

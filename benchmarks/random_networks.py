@@ -1,6 +1,7 @@
 """Random networks of the sizes and kinds that people study, on clustered towns.
 
-A bound that fails to start, or pricing that gives up, does no harm at 12 × 12: the search enumerates. It shows here.
+A bound that fails to start, or pricing that gives up, does no harm at 12 × 12: the search enumerates. It
+shows here.
 """
 
 from collections.abc import Callable
@@ -170,7 +171,9 @@ def located(seed: int, most_sites: int = 14, most_customers: int = 25, most_dema
         "cost_per_distance": random.integers(0, 4, len(sizes)) * 10 / side,
     }
     instance = bnc.Instance.from_tables(
-        pd.DataFrame(places("s", sites) | {"capacity": share, "fixed_cost": fixed_cost}),
+        pd.DataFrame(
+            places("s", sites) | {"capacity": share if chance(0.8) else np.inf, "fixed_cost": fixed_cost}
+        ),
         pd.DataFrame(places("c", customers) | {"demand": demand}),
         pd.DataFrame(modules) if len(sizes) else None,
         cost_per_distance=random.choice([0, 1, 1, 0.37]) * 10 / side,
@@ -192,6 +195,6 @@ def located(seed: int, most_sites: int = 14, most_customers: int = 25, most_dema
     return instance.replace(**{name: value for name, value in rules.items() if chance(0.3)})
 
 
-KINDS: dict[str, Callable[[np.random.Generator], bnc.Instance]] = {
+KINDS: dict[str, Callable[..., bnc.Instance]] = {
     kind.__name__: kind for kind in (median, cover, installed, tariff, ruled)
 }

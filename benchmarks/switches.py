@@ -26,8 +26,6 @@ def without_heuristics() -> Any:
 
 def in_stages() -> Any:
     """Even a tiny network from coordinates is solved on a few nearest links, and its lists grow late."""
-    lowered = {"_FIRST_COUNT": 1, "_QUICK_LINKS": 0, "_NEGLIGIBLE": 2}
-    return _patched(
-        {f"stages.search.{name}": value for name, value in lowered.items()}
-        | {"stages.search.suits": lambda _, options: not options.direct}
-    )
+    lowered = {"_FIRST_COUNT": 1, "_QUICK_LINKS": 0, "_NEGLIGIBLE": 2, "_FIRST_COMPLETE": 1}
+    lists = {f"stages.lists.{name}": value for name, value in lowered.items()}
+    return _patched(lists | {"stages.search.suits": lambda _, options: not options.direct})

@@ -5,7 +5,7 @@ class InputError(ValueError):
     """A file, a value or an option is wrong. The message names the place and the cause."""
 
 
-class ContradictionError(InputError):
+class RuleConflictError(InputError):
     """The values are sound, but two rules on a site exclude each other. In a study, that case has no plan."""
 
 

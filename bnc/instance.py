@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bnc.errors import ContradictionError, InputError
+from bnc.errors import InputError, RuleConflictError
 from bnc.support import geometry, labels, rules, validation
 from bnc.support.origin import Origin
 
@@ -289,7 +289,7 @@ class Instance:
             group=rules.groups(self.group, len(ids)),
         )
         for i, _, cause in rules.contradictions(vars(self)):
-            raise ContradictionError(f"{name(i)}: {cause}")
+            raise RuleConflictError(f"{name(i)}: {cause}")
         if self.site_xy is not None:
             self._set(
                 site_xy=validation.coordinates("site_xy", self.site_xy, len(ids), name, self.geographic)

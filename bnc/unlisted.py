@@ -1,4 +1,4 @@
-"""An instance whose links follow from its coordinates, and are listed only for whoever asks for all of them."""
+"""An instance whose links follow from its coordinates, and are listed only when all are asked for."""
 
 from __future__ import annotations
 
@@ -56,8 +56,9 @@ class Unlisted(Instance):
         if not self.can_be_listed:
             raise InputError(
                 f"{self.name}: this needs a list of all links, but the coordinates give "
-                f"{int(self.pairs.counts.sum()):,}, above the limit of {MAX_LINKS:,}. A shorter --max-distance "
-                "gives fewer. Solving by the default method, the studies, check and reports need no such list"
+                f"{int(self.pairs.counts.sum()):,}, above the limit of {MAX_LINKS:,}. "
+                "A shorter --max-distance gives fewer. "
+                "Solving by the default method, the studies, check and reports need no such list"
             )
         return self.with_links(*self.pairs.listed())
 

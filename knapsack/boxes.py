@@ -68,7 +68,7 @@ def give_up(t: Branches) -> None:
 
 
 def split_off(b: Bases, t: Branches, limit: float) -> tuple[Bases, Branches] | None:
-    """Take the highest side that a paused search has yet to visit, as the only level of a search of its own."""
+    """Take the highest side that a paused search has yet to visit, as the one level of a new search."""
     waiting = np.flatnonzero((t.tried == 1)[: t.depth[0]] & (t.bound <= limit)[: t.depth[0]])
     if not len(waiting):
         return None

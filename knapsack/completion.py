@@ -1,15 +1,15 @@
 """Lower bounds on the cost of completing a customer's pattern over the links that are not yet decided.
 
-The links stand in ascending order of their lowest mean rate, and the undecided ones are a suffix of that order.
-There are two bounds on a flow q over a suffix.
+The links stand in ascending order of their lowest mean rate, and the undecided ones are a suffix of that
+order. There are two bounds on a flow q over a suffix.
 
-*By segments.* A link's cost is at least a convex function of two segments: its lowest mean rate up to the flow
-that has it, then the lowest rate at which it can go on from there. The cheapest segments are filled first. One
-segment would not do: where capacity is installed, it would price all of the link as free.
+*By segments.* A link's cost is at least a convex function of two segments: its lowest mean rate up to the
+flow that has it, then the lowest rate at which it can go on from there. The cheapest segments are filled
+first. One segment would not do: where capacity is installed, it would price all of the link as free.
 
-*By modules.* α is subadditive, so the links together pay at least α(q − all that is installed on them), at each
-module's lowest price among them; plus the lowest fee, and the lowest unit cost. This sees the waste in the last
-module, which segments miss. Without it, modules at nearly equal rates would be tried in every split.
+*By modules.* α is subadditive, so the links together pay at least α(q − all that is installed on them), at
+each module's lowest price among them; plus the lowest fee, and the lowest unit cost. This sees the waste in
+the last module, which segments miss. Without it, modules at nearly equal rates would be tried in every split.
 """
 
 from typing import NamedTuple
@@ -152,7 +152,7 @@ def _list_segments(p: Pieces, rate: Floats, charge: Floats, links: Links, count:
 
 @inner
 def surcharge(links: Links, at: int, flow: int, most: int) -> float:
-    """By segments: what `flow` on the suffix from `at` costs above that link's line, if it takes `most` at most."""
+    """By segments: what `flow` on the suffix costs above the line of link `at`, which takes up to `most`."""
     s, n, extra = links.segments, links.segment[at], 0.0
     own = min(most, s.width[n])
     flow, most = flow - own, most - own

@@ -20,6 +20,8 @@ class Space(NamedTuple):
     paid: FloatTable
     changed: IntTable
     tried: Ints
+    cut_short: Ints
+    """One count: of the searches that ended with a bound below their best set."""
 
 
 @helper
@@ -30,6 +32,7 @@ def space() -> Space:
         np.empty(shape),
         np.empty(shape, np.int64),
         np.empty(_MOST_CHANGES, np.int64),
+        np.zeros(1, np.int64),
     )
 
 
@@ -98,5 +101,6 @@ def cheapest_cover(
         count, side, turn = kept, 1 - side, turn + 1
     for t in range(turn):
         chosen[s.tried[t]] ^= best_changed >> t & 1 == 1
+    s.cut_short[0] += bound < best
     # A prohibitive site that was taken and dropped again leaves its rounding error behind.
     return greedy + min(best, bound) - 1e-14 * abs(greedy), rate

@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import SupportsInt
 
 _COUNTS: ContextVar[Counter[str] | None] = ContextVar("fallbacks", default=None)
 
 
-def gave_up(what: str, times: int = 1) -> None:
+def gave_up(what: str, times: SupportsInt = 1) -> None:
     """docs/reference.md lists the names."""
     if times and (counts := _COUNTS.get()) is not None:
         counts[what] += int(times)

@@ -297,10 +297,10 @@ def _cheapest(
 @inner
 def _has_gaps(p: Pieces, j: int) -> bool:
     """Whether a link cannot take every flow up to its most, as under single sourcing."""
+    found = False
     for k in range(p.link_start[j], p.link_start[j + 1]):
-        if p.low[p.start[k]] > 1 and not p.needed[k]:
-            return True
-    return False
+        found |= p.low[p.start[k]] > 1 and not p.needed[k]
+    return found
 
 
 @inner
@@ -318,7 +318,7 @@ def _write_pattern(p: Pieces, j: int, totals: Totals, count: int, piece: Ints, f
 def _charged(
     charge: Floats, purse: Purse, links: Links, path: _Path, depth: int, cost: float, best: float
 ) -> float:
-    """Raise the charges on a pattern's links until it costs `best`, as far as the purse goes. Returns its cost."""
+    """Raise the charges on a pattern's links until it costs `best`, within the purse. Returns its cost."""
     for d in range(depth):
         k = links.link[path.place[d]]
         extra = min(purse.means[purse.site[k]], best - cost)

@@ -1,12 +1,12 @@
 """A customer's cheapest pattern by dynamic programming over its total flow.
 
-At an LP's prices many links tie, and a search over boxes meets each total again in every mix of them. Here equal
-totals merge.
+At an LP's prices many links tie, and a search over boxes meets each total again in every mix of them. Here
+equal totals merge.
 
-Take the links in ascending order of their cost for each unit, modules aside. Some cheapest pattern has every link
-but its last at the top of a step of α, or at its least flow: otherwise a unit could move from the last link into
-an earlier one's step, at no loss. So a *state* is a total of such tops with its least cost, and each link in turn
-may extend a state or finish it.
+Take the links in ascending order of their cost for each unit, modules aside. Some cheapest pattern has every
+link but its last at the top of a step of α, or at its least flow: otherwise a unit could move from the last
+link into an earlier one's step, at no loss. So a *state* is a total of such tops with its least cost, and
+each link in turn may extend a state or finish it.
 
 At any price λ for a unit, a pattern costs λ × demand plus each link's cost less λ × its flow. So the least of
 those terms add up to a bound, and a state dies when what its links lose against their least passes the limit.
@@ -26,7 +26,8 @@ _MOST_STEPS = 1 << 13
 _MOST_STATES = 1 << 15
 _MOST_MOVES = 3_000_000
 _FIRST_ROOM, _MORE_ROOM = 1 / 64, 4
-"""The limit rises from the bound: first by this share of the gap to the best pattern known, then by this factor."""
+"""The limit rises from the bound: first by this share of the gap to the best pattern known, then by this
+factor."""
 _ROUNDING = 1e-13
 """The share of its terms that the limit gains, for rounding errors."""
 
@@ -82,10 +83,10 @@ def room_for_totals(links: int) -> Totals:
 def cheapest_by_totals(
     p: Pieces, rate: Floats, charge: Floats, j: int, links: Links, count: int, best: float, w: Totals
 ) -> tuple[float, float, int]:
-    """At the true costs, which `p` must have: a bound on the patterns, the best one's cost, and the work done.
+    """At the true costs, which `p` must have: a bound on the patterns, the best one's cost, and the work.
 
-    Only patterns below `best` are sought. If there is one, `w.found` has it. Where there are too many steps or
-    states, the bound stays below the cost.
+    Only patterns below `best` are sought. If there is one, `w.found` has it. Where there are too many steps
+    or states, the bound stays below the cost.
     """
     price = _marginal_rate(links, p.demand[j])
     demand, constant = _list_steps(p, rate, charge, links, count, price, w)
@@ -122,7 +123,7 @@ def _marginal_rate(links: Links, demand: int) -> float:
 def _list_steps(
     p: Pieces, rate: Floats, charge: Floats, links: Links, count: int, price: float, w: Totals
 ) -> tuple[int, float]:
-    """Returns what the least flows carry, and what they cost. If the steps fill their room, some are missing."""
+    """Returns what the least flows carry and cost. If the steps fill their room, some are missing."""
     for n in range(count):
         k, at = links.link[n], n
         while at and p.unit_cost[w.link[at - 1]] + rate[w.link[at - 1]] > p.unit_cost[k] + rate[k]:

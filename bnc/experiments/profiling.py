@@ -15,6 +15,7 @@ from bnc.support.machine import peak_memory_mb
 PHASES = {
     "compile": "Numba: loading or compiling",
     "alpha": "α and presolve",
+    "links": "finding the nearest links",
     "heuristics": "heuristics",
     "sites": "site search",
     "cores": "cores",

@@ -176,7 +176,7 @@ def _from_tables(
             f"{table.place(bare[0])}: no modules are given, "
             f"so this and {len(bare) - 1} more links get the cheapest"
         )
-        linked = along(instance, Plan((), plan_links))
+        linked = along(instance, Plan((), tuple(plan_links)))
         for k in bare:
             plan_links[k] = cheapest_modules(linked, plan_links[k])
     idle = [link.site for link in plan_links if not link.customer]

@@ -28,7 +28,7 @@ from bnc.solver.sites.tree import Tree
 from bnc.solver.stages import search as stages
 from bnc.solver.stages.run import StagedRun
 from bnc.unlisted import Unlisted
-from knapsack.fallbacks import counting
+from knapsack.fallbacks import counting, gave_up
 from knapsack.kernel import HaltedError
 from separators.gate import MalformedCutError, Tally, name_of
 
@@ -143,5 +143,6 @@ def _direct(run: Run) -> None:
     try:
         run.raise_bound(branch_and_cut(run, scope, _choose(run, scope), run.cutoff, whole=True))
     except ImpreciseError:
+        gave_up("cbc")
         run.stats["finished_by"], run.awaiting_cbc = "site-first", False
         site_first(tree)

@@ -17,6 +17,7 @@ from bnc.solver.sites.lagrangian import appraise
 from bnc.solver.sites.neighbourhoods import Neighbourhoods
 from bnc.solver.sites.node import Node
 from bnc.solver.sites.tree import Tree
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Ints
 
 _MOST_NODES = 3000
@@ -68,6 +69,7 @@ def _survivors(tree: Tree) -> list[Node]:
         run.raise_bound(min([run.cutoff, *(each.bound for each in nodes + site_sets)]))
     _improve(tree, site_sets)
     nodes = [node for node in nodes if node.bound <= _target(run)]
+    gave_up("reduction", len(nodes) > 0)
     return [*site_sets, _merged(tree, nodes)] if nodes else site_sets
 
 

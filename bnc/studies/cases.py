@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
-from bnc.errors import ContradictionError
+from bnc.errors import RuleConflictError
 from bnc.instance import Instance
 from bnc.options import Options
 from bnc.plan import Plan
@@ -85,7 +85,7 @@ class Runner:
                 case = self._waiting.popleft()
                 try:
                     instance = self._cases(case)
-                except ContradictionError as error:
+                except RuleConflictError as error:
                     self._done[case] = _impossible(self._instance, str(error))
                     self._count, self._lent = self._count + 1, self._lent - lend
                 else:

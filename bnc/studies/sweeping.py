@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bnc.checker import check
-from bnc.errors import ContradictionError, InputError
+from bnc.errors import InputError, RuleConflictError
 from bnc.formats.records import Sheet
 from bnc.formats.rounding import rounded
 from bnc.instance import Instance
@@ -171,7 +171,7 @@ def _check_factors(instance: Instance, axes: dict[str, list[Any]]) -> None:
     """Refuse a factor that takes a value past its limit, before any case is solved. The largest shows it."""
     for name in (name for name in axes if name in SCALED):
         try:
-            with suppress(ContradictionError):
+            with suppress(RuleConflictError):
                 _case(instance, {name: (factor := max(axes[name]))})
         except InputError as error:
             raise InputError(f"scale: with {name} × {factor:g}, {error}") from None

@@ -145,8 +145,8 @@ def test_what_needs_every_link_refuses_clearly(cli, country, tmp_path, words):
 def test_a_proof_that_needs_too_many_links_ends_with_a_plan_and_a_true_bound(country, tmp_path, monkeypatch):
     instance = bnc.read(tmp_path / "land", cost_per_distance=0.1, max_sites=3)
     best = bnc.solve(instance, gap=0.01)
-    monkeypatch.setattr("bnc.solver.stages.search._MOST_LINKS", 9000)
-    monkeypatch.setattr("bnc.solver.stages.search._NANOSECONDS_A_LINK", 200)
+    monkeypatch.setattr("bnc.solver.stages.lists._MOST_LINKS", 9000)
+    monkeypatch.setattr("bnc.solver.stages.search._NANOSECONDS_A_LINK", 0)
     result = bnc.solve(instance)
     assert (result.status, result.stop, result.stats["fallbacks"]["links"]) == ("feasible", "size_limit", 1)
     assert 0 < result.bound <= best.objective

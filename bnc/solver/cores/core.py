@@ -28,7 +28,8 @@ _STRIDE, _MOMENTUM = 1.0, 0.45
 _BALANCING_GRAINS, _GRAINS = 2048, 32_768
 """A site's load is counted in at most so many grains: while shares are sought, and when they are used."""
 _MOST_ROUNDED = 2000
-"""Variables. With more, the sites' knapsacks gain more from rounding to grains than the LP does from fractions."""
+"""Variables. With more, the sites' knapsacks gain more from rounding to grains than the LP does from
+fractions."""
 _MOST_PASSES, _WORTH_ANOTHER_PASS = 100, 0.97
 """Levels are dropped again if no more than this part of them was kept."""
 

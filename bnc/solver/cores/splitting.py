@@ -14,6 +14,7 @@ from bnc.solver.cores.mixing import BoxSearch
 from bnc.solver.cores.part import Part
 from bnc.solver.cores.workshop import Workshop
 from bnc.solver.problem.network import Ranges, link_costs
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints
 
 _ZOOM = 64
@@ -31,6 +32,7 @@ def split(shop: Workshop, leaf: Leaf, search: BoxSearch | None) -> None:
         leaf.site_set.offer(run, part.flows(np.arange(len(pieces)), run.should_stop))
         leaf.conclude(inf, inf)
         return
+    gave_up("splitting")
     k, cuts = (search and _around_doubt(part, search)) or _near_mean(part, choices, mean)
     ends = [part.low[k] - 1, *(cut for cut in cuts if part.low[k] <= cut < part.high[k]), part.high[k]]
     link, at = part.ranges.link, np.searchsorted(part.ranges.link, part.link[k])

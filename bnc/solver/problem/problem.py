@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnc.solver.problem.network import CLOSED, FREE, OPEN, Network, link_costs, starts
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, Ints
 from knapsack.modules import cover_counts
 
@@ -133,7 +134,10 @@ class Problem:
         `min_sites` rises to what the large demands need.
         """
         network, capacity = self.network, self.network.capacity.copy()
-        if not network.single_source or len(network.site) * (300.0 + capacity.max()) > _MOST_BITS:
+        if not network.single_source:
+            return self
+        if len(network.site) * (300.0 + capacity.max()) > _MOST_BITS:
+            gave_up("trimming")
             return self
         order = np.argsort(network.site, kind="stable")
         start = starts(np.bincount(network.site, minlength=len(capacity)))

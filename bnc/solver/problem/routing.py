@@ -14,7 +14,8 @@ from bnc.solver.problem.transport import Transport, cheapest_flows, cheapest_flo
 from knapsack.kernel import Flags, Floats, Ints, Poll
 
 _MANY_LINKS, _MANY_A_PARCEL, _MANY_A_SITE = 4000, 16, 30
-"""It pays to start from the last prices with so many links, if a parcel has many of them or a site many parcels."""
+"""It pays to start from the last prices with so many links, if a parcel has many of them or a site many
+parcels."""
 
 
 class Routing(NamedTuple):

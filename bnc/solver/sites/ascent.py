@@ -1,8 +1,8 @@
 """Raising the Lagrangian bound by a deflected subgradient method. Any multipliers give a bound.
 
-The direction is a moving average of the subgradients, as in the volume algorithm of Barahona and Anbil, and the
-same average of the site sets estimates the LP's solution. Each step leaves from the latest multipliers: from the
-best ones, it jams at a kink that can lie several per cent short of the LP bound.
+The direction is a moving average of the subgradients, as in the volume algorithm of Barahona and Anbil, and
+the same average of the site sets estimates the LP's solution. Each step leaves from the latest multipliers:
+from the best ones, it jams at a kink that can lie several per cent short of the LP bound.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from bnc.solver.sites.lagrangian import (
     serve,
     trade,
 )
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, Ints, Poll, inner, kernel
 
 _FRESH_CHOICE = 0.03
@@ -145,6 +146,7 @@ def ascend(
             if poor and state[_CURRENT_PACE] < schedule.settled_pace:
                 break
             noted, since = state[_BEST], done
+    gave_up("knapsack", m.basket.space.cut_short[0])
     return float(state[_BEST]), best, a.often
 
 
@@ -156,7 +158,7 @@ def _scales(c: Classic, pay: Floats) -> Floats:
     margin = np.abs(pay - c.rate[c.link_start[:-1]])
     total, need = float(margin @ c.demand), float(c.demand.sum())
     if not total or not c.priced.any():
-        return 1.0 * c.priced
+        return c.priced.astype(float)
     scale = c.priced * np.sqrt(margin / total + _LEAST_MARGIN / np.maximum(need, len(pay) * c.demand))
     return scale * (need / (scale @ c.demand))
 
@@ -245,7 +247,8 @@ def _ascend(
                 state[_CURRENT_PACE] *= _SLOWER
         best = state[_BEST]
         if best >= enough or norm < 1e-12 or state[_CURRENT_PACE] < _LEAST_PACE:
-            return step
+            last = step
+            break
         if best > state[_TARGET] - _NEAR * state[_REACH]:
             state[_REACH] *= 2
             state[_TARGET] = best + state[_REACH]
@@ -258,14 +261,16 @@ def _ascend(
             pay[j] += length * a.drift.pay[j] * a.scale[j] / c.demand[j]
         for r in range(len(toll)):
             toll[r] = max(0.0, toll[r] + length * a.drift.toll[r] * load)
+    m.basket.space.cut_short[0] += w.space.cut_short[0]
     return last
 
 
 def first_duals(c: Classic, sites: Ints, poll: Poll) -> Duals:
     """Payments to start from: the best on three rays, along which the ascent itself is slowest.
 
-    Each customer pays the rate of its k-th link, which suits a limit on the number of sites. Or it pays its lowest
-    rate plus a markup for each unit, which suits full sites; or plus one for the customer, which suits covering.
+    Each customer pays the rate of its k-th link, which suits a limit on the number of sites. Or it pays its
+    lowest rate plus a markup for each unit, which suits full sites; or plus one for the customer, which suits
+    covering.
     """
     first, last, usable = c.link_start[:-1], c.link_start[1:] - 1, c.capacity > 0
     lowest, second = c.rate[first], c.rate[np.minimum(first + 1, last)]

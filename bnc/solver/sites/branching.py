@@ -35,8 +35,8 @@ _TRIALS = 4
 _REACH = 0.02
 """How far above a bound its ascent aims at first, as a share of it."""
 _GAINS_AHEAD, _LEAST_REACH, _FRESH_GAIN = 10, 1e-5, 0.1
-"""Below the root it aims no further than so many times the mean gain of late. Where the best plan is far above,
-steps towards it would be too long to gain anything."""
+"""Below the root it aims no further than so many times the mean gain of late. Where the best plan is far
+above, steps towards it would be too long to gain anything."""
 _FRACTIONAL = 0.15
 """A group's count must be so far from a whole number."""
 _HANDICAP = 0.3

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnc.solver.problem.transport import Transport
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Floats, FloatTable, Ints
 
 _MOST_SITES, _MOST_CELLS = 1000, 5_000_000
@@ -54,6 +55,8 @@ def clusters(parcels: Transport, pay: Floats, free: Ints) -> Clusters:
             alike[b] = alike[:, b] = -np.inf
             groups[a], groups[b] = groups[a] + groups[b], []
             made.append(groups[a])
+    else:
+        gave_up("clusters", len(free) > 1)
     order = np.array([site for group in groups for site in group], np.int64)
     place = dict(zip(order.tolist(), range(len(order)), strict=True))
     first = np.array([place[group[0]] for group in made], np.int64)

@@ -1,8 +1,8 @@
-"""Networks that are set covering problems, or nearly: no site can fill, and a link costs little or is useless.
+"""Set covering problems, and those nearly so: no site can fill, and a link costs little or is useless.
 
-Where each customer's links all cost the same, dominance shrinks the problem. A customer whose sites include all
-of another's is covered with that one. A site whose customers a site no dearer also reaches can give way to it.
-Each such step keeps a cheapest plan, as long as no rule but `max_sites` binds the sites.
+Where each customer's links all cost the same, dominance shrinks the problem. A customer whose sites include
+all of another's is covered with that one. A site whose customers a site no dearer also reaches can give way
+to it. Each such step keeps a cheapest plan, as long as no rule but `max_sites` binds the sites.
 """
 
 from __future__ import annotations
@@ -45,7 +45,8 @@ class Covering(NamedTuple):
     extra: Floats
     """By entry of `sites_of`: what the link costs above the customer's cheapest."""
     is_near: bool
-    """Whether the opening costs are nearly all that differs between plans. Else it only tells which are feasible."""
+    """Whether the opening costs are nearly all that differs between plans. Else it only tells which are
+    feasible."""
 
 
 def covering(problem: Problem, c: Classic, poll: Poll) -> Covering | None:
@@ -99,7 +100,8 @@ def _supersets(
 ) -> tuple[int, int]:
     """Put into `found` the other living lists that have every member of this one which `counts`.
 
-    `holders` has the lists of each member. Returns how many there are, or −1 if no member counts; and the work.
+    `holders` has the lists of each member. Returns how many there are, or −1 if no member counts; and the
+    work.
     """
     size, work = -1, 0
     for member in lists.member[lists.start[own] : lists.start[own + 1]][::-1]:
@@ -133,7 +135,7 @@ def _sweep(
     needed: Flags,
     first: int,
 ) -> tuple[int, int]:
-    """Through the customers and then the sites, from `first` on and for a while. Returns where to go on, and the work."""
+    """Through the customers and then the sites, for a while. Returns where to go on, and the work done."""
     customers, work = len(needed), 0
     found = np.empty(customers + len(sites), np.int64)
     on_customers, on_sites = np.full(customers, -1), np.full(len(sites), -1)

@@ -262,7 +262,7 @@ def site_value(c: Classic, m: Market, i: int) -> tuple[float, float]:
 
 @inner
 def pack(c: Classic, m: Market, i: int) -> bool:
-    """After `trade`, raise a full site's value to that of whole demands, if that is due. Says whether it rose."""
+    """After `trade`, raise a full site's value to that of whole demands, once. Says whether it rose."""
     if not (c.whole and m.price[i] > 0 and m.basket.gained[i] < 0 and c.site_start[i] < m.end[i]):
         return False
     first, last, b = c.site_start[i], m.end[i], m.basket

@@ -12,6 +12,7 @@ from bnc.solver.problem.run import Run
 from bnc.solver.problem.transport import Transport, some_flows
 from bnc.solver.sites.lagrangian import Classic, market, site_value, trade
 from bnc.solver.sites.relaxation import Relaxation
+from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, FloatTable, HaltedError, Ints, Poll, helper, kernel
 
 _TRIES = 20
@@ -72,10 +73,11 @@ def complete(
         ranked = problem.one_a_group(relief > 0, np.maximum(value, 1e-9) / np.maximum(relief, 1))
         # One at a time is best, but a large network cannot afford a round for each.
         count = max(
-            np.searchsorted(np.cumsum(network.capacity[ranked]), short),
+            int(np.searchsorted(np.cumsum(network.capacity[ranked]), short)),
             rounds * len(network.site) // _LINKS_A_SITE,
         )
         is_open[ranked[: np.clip(count, 1, spare)]], rounds = True, rounds + 1
+    gave_up("first_plan")
     return None
 
 
@@ -158,10 +160,10 @@ def _two_cheapest(c: Classic, is_open: Flags, price: Floats) -> tuple[Floats, Fl
 def _estimates(
     c: Classic, sites: Ints, is_open: Flags, leaving: Ints, price: Floats, to_beat: float
 ) -> tuple[FloatTable, int]:
-    """[a, b]: a bound on the cost with site `leaving[a]` closed and b opened; past the last means none. And the work.
+    """[a, b]: a bound on the cost with site `leaving[a]` closed and b opened. Past the last means none.
 
-    It is the Lagrangian bound where each customer pays its cheapest open site that stays. So a site that leaves
-    changes only the values of the sites that its own customers can reach.
+    It is the Lagrangian bound where each customer pays its cheapest open site that stays. So a site that
+    leaves changes only the values of the sites that its own customers can reach. The work done comes second.
     """
     count, (first, second, nearest) = len(sites), _two_cheapest(c, is_open, price)
     candidates, on_leaving = np.full(count, CLOSED), np.zeros(count + 1)

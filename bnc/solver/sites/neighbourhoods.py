@@ -17,7 +17,8 @@ _HEAD_START = 1e8
 _USUAL_SHARE, _MOST_SHARE, _LEAST_SHARE = 0.6, 5.0, 0.04
 """Of the proof's effort. Each better plan renews the usual share, and it dwindles without."""
 _AFTER_SUCCESS, _AFTER_FAILURE = 1.3, 0.95
-"""Above the usual share. It grows while a sixth of the turns find a better plan, as in a very large network."""
+"""Above the usual share. It grows while a sixth of the turns find a better plan, as in a very large
+network."""
 _DWINDLING = 0.6
 """For each fruitless round of all the open sites."""
 _FIRST_EFFORT, _MORE_EFFORT = 2e7, 1.02
@@ -108,7 +109,7 @@ class Neighbourhoods:
         extra = np.maximum(rate - paid[customer], 0)
         liking = (0.1 + np.minimum(extra / (np.median(extra) or extra.mean() or 1), 1e6)) ** -2
         liking /= np.bincount(customer, liking)[customer]
-        return np.bincount(site, liking * served[customer], len(price))
+        return np.bincount(site, liking * served[customer], len(price)).astype(float)
 
     def _solve(self, flow: Ints, some: Ints, is_open: Flags, moving: bool) -> tuple[bool, bool]:
         """Whether that gave a better plan, and whether the search came to its end."""

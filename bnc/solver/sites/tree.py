@@ -80,7 +80,7 @@ class Tree:
 
     @property
     def is_covering(self) -> bool:
-        """Whether it is a covering problem, or nearly, where only the search with weights finds better plans."""
+        """Or nearly so. Then only the search with weights finds better plans."""
         return bool(self.relaxation.covering and self.relaxation.covering.is_near)
 
     @property

@@ -1,8 +1,8 @@
 """Local search for covering, with weights on the customers. It only offers plans.
 
-Moves on a cover have no slope: nearly all cost the same or strand a customer. So this search keeps a site set that
-is cheaper than the best cover, and exchanges sites to leave less weight uncovered. Each step raises the weight of
-the customers that are still out, until they are worth more than those in their way.
+Moves on a cover have no slope: nearly all cost the same or strand a customer. So this search keeps a site set
+that is cheaper than the best cover, and exchanges sites to leave less weight uncovered. Each step raises the
+weight of the customers that are still out, until they are worth more than those in their way.
 """
 
 from math import inf
@@ -18,6 +18,8 @@ from bnc.solver.sites.moves import lawful
 from knapsack.kernel import Flags, Floats, Ints, inner, kernel
 
 _WORK_A_TURN, _NANOSECONDS_AN_ENTRY = 3_000_000, 2
+_HEAD_START = 1e7
+"""Nanoseconds before the search over sites begins."""
 _MOST_SHARE, _LEAST_SHARE, _DWINDLING = 1.0, 0.1, 0.97
 """Of the other effort. The share is renewed by each better plan, and dwindles with each fruitless turn."""
 
@@ -56,7 +58,7 @@ class Weighting:
             counts=np.array([covering.needed.sum(), 0, 0, 1 + run.options.seed]),
         )
         self._cost = run.problem.network.fixed_cost if covering.is_near else np.ones(sites)
-        self._share, self._spent, self._due, self._turns = _MOST_SHARE, 0.0, 0.0, 0
+        self._share, self._spent, self._due, self._turns = _MOST_SHARE, 0.0, run.effort - _HEAD_START, 0
 
     def catch_up(self) -> None:
         """Take the turns that are due."""
@@ -146,7 +148,7 @@ def _link_costs(c: Covering, s: _Search) -> float:
 
 @kernel
 def _exchange(c: Covering, cost: Floats, budget: float, most: int, s: _Search, best: Flags) -> bool:
-    """Go on for a turn, with at `most` so many sites that cost at most `budget`. Says whether `best` got a cover."""
+    """Go on for a turn, within the `budget` and `most` sites. Says whether `best` got a cover."""
     paid, count, least, added = 0.0, 0, np.inf, -1
     for i in range(len(cost)):
         if c.sites[i] == OPEN and not s.is_open[i]:

@@ -1,8 +1,8 @@
 """Several processes on one search. This one goes on as it would alone, and trades nodes with its helpers.
 
 Every node is in this process's tree, or else under `Workers.bound`. A helper with nothing to do races on a
-hard leaf that the load DP leads, since its long searches cannot be divided: the leaf stays here with that way, and
-the helper runs the others. Each takes over the other's bounds.
+hard leaf that the load DP leads, since its long searches cannot be divided: the leaf stays here with that
+way, and the helper runs the others. Each takes over the other's bounds.
 """
 
 from __future__ import annotations

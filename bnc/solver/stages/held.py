@@ -1,11 +1,12 @@
 """The instance that a stage solves: a relaxation of the whole network, or a restriction of it.
 
-The relaxation holds each customer's nearest links. One more site, *elsewhere*, stands for all the others. It is
-free, unlimited and always open, and its link to a customer is as long as the shortest that was left out.
+The relaxation holds each customer's nearest links. One more site, *elsewhere*, stands for all the others. It
+is free, unlimited and always open, and its link to a customer is as long as the shortest that was left out.
 
-Every cost of a link grows with its length, and α is subadditive. So a plan costs no more once its flows on links
-left out come from elsewhere. Only a `min_load` could break by that, so a site has one only if all of its links
-are held. Hence every bound on the relaxation holds for all pairs, and a plan that needs no relaxing is a true one.
+Every cost of a link grows with its length, and α is subadditive. So a plan costs no more once its flows on
+links left out come from elsewhere. Only a `min_load` could break by that, so a site has one only if all of
+its links are held. Hence every bound on the relaxation holds for all pairs, and a plan that needs no relaxing
+is a true one.
 """
 
 import numpy as np

@@ -20,7 +20,7 @@ from knapsack.kernel import Flags, Ints
 
 
 class StagedRun(Run):
-    """`problem`, `flow`, `cost`, `cutoff` and `bound` are the stage's. What users see is the whole network's."""
+    """`problem`, `flow`, `cost`, `cutoff` and `bound` are the stage's. Users see the whole network's."""
 
     instance: Unlisted
 
@@ -53,7 +53,10 @@ class StagedRun(Run):
         if is_relaxation:
             self.hints.memory = self._memory
             # The true sites must still have room for all demand, which elsewhere would hide.
-            self.problem = replace(self.problem, uncounted_capacity=int(self.problem.network.capacity[-1]))
+            if (self.instance.capacity < self.instance.demand.sum()).any():
+                self.problem = replace(
+                    self.problem, uncounted_capacity=int(self.problem.network.capacity[-1])
+                )
             if (known := self.given.if_decided) is not None:
                 self.hints.if_decided = np.pad(known, ((0, 0), (0, 1)))
         self.flow, self.cost, self.best_seen, self._flow_is_true = None, inf, inf, True
@@ -76,7 +79,7 @@ class StagedRun(Run):
             self._record(new_plan=False)
 
     def relaxed_by(self, flow: Ints) -> tuple[Ints, Flags]:
-        """The customers that these flows serve from elsewhere, and the sites that they leave below `min_load`."""
+        """The customers that these flows serve from elsewhere, and the sites left below `min_load`."""
         network, instance = self.problem.network, self.instance
         used, sites = np.flatnonzero(flow), len(instance.site_ids)
         beyond = self.translation.customers[network.customer[used[network.site[used] == sites]]]

@@ -1,7 +1,9 @@
-"""Which stages there are. Only `held.py` and `run.py` bear on the proof; any sequence of stages is valid.
+"""Which stages there are. Only `held.py` and `run.py` bear on the proof: any sequence of stages is valid.
 
-A restriction gives the first plan. Then the relaxation's lists of nearest sites grow until the root's payments
-stay clear of their ends, and site-first searches it. If its best plan draws on elsewhere, the lists grow again.
+A restriction gives the first plan. Then the relaxation's lists of nearest sites grow until the root's
+payments stay clear of their ends, and site-first searches it. If its best plan draws on elsewhere, the lists
+grow again. In covering, where elsewhere is free, that is row generation: some uncovered customers get all
+their links.
 """
 
 from contextlib import suppress
@@ -20,30 +22,18 @@ from bnc.solver.sites.moves import complete, rough_plan
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
 from bnc.solver.stages.held import relaxation, restriction
+from bnc.solver.stages.lists import Lists
 from bnc.solver.stages.run import StagedRun
 from bnc.unlisted import Unlisted
 from knapsack.fallbacks import gave_up
-from knapsack.kernel import Floats, HaltedError, Ints
+from knapsack.kernel import HaltedError, Ints
 
 _FEW_LINKS, _FEW_SITES = 200_000, 40
 """With no more, holding all links costs less than a second stage would."""
-_MOST_LINKS = 4_000_000
-"""In one stage. Each takes about 350 bytes."""
-_SECONDS_A_LINK = 2e-6
-"""To set a stage up, on a slow machine."""
-_QUICK_LINKS = 300_000
-"""A stage with so many is set up in a fraction of a second."""
-_FIRST_COUNT, _LEAST_COUNT = 20, 2
-"""Nearest sites for each customer, as far as `_QUICK_LINKS` allows."""
-_AT_THE_END, _NEAR_THE_END, _HALFWAY = 0.97, 0.75, 0.45
-"""How far a payment has come from a customer's lowest rate to that of elsewhere."""
-_GROWTH_AT_THE_END, _GROWTH_NEAR_THE_END = 2.5, 1.5
-_NEGLIGIBLE = 0.002
-"""The share of all payments that may be at the end of their lists, in a stage that is dear to set up again."""
 _OPEN_IN_A_LIST = 4
 """A restriction has so few sites that about so many of each customer's list can be open."""
-_NANOSECONDS_A_LINK = 2000
-"""The effort for a restriction's search."""
+_NANOSECONDS_A_LINK, _LEAST_EFFORT = 2000, 2e8
+"""For a restriction's search."""
 _FRUITLESS = 5
 """Without a time limit, a network too large for a proof ends after so many such restrictions in a row."""
 
@@ -54,8 +44,12 @@ def suits(instance: Unlisted, options: Options) -> bool:
     if not instance.can_be_listed:
         return True
     large = instance.pairs.counts.sum() > _FEW_LINKS and len(instance.site_ids) > _FEW_SITES
-    costs_grow = instance.cost_per_distance or any(module.cost_per_distance for module in instance.modules)
-    return bool(large and costs_grow and instance.min_load is None)
+    return bool(large and _costs_grow(instance) and instance.min_load is None)
+
+
+def _costs_grow(instance: Unlisted) -> bool:
+    """With a link's length. If not, as in covering, a list says nothing until it is complete."""
+    return bool(instance.cost_per_distance or any(module.cost_per_distance for module in instance.modules))
 
 
 def search(run: StagedRun) -> str | None:
@@ -72,17 +66,15 @@ def search(run: StagedRun) -> str | None:
 
 class _Stages:
     def __init__(self, run: StagedRun) -> None:
-        self._run, instance = run, run.instance
-        self._bare = run.problem
+        self._run = run
+        self._rules = run.problem
         """Only its sites and their rules count."""
-        self._usable = np.flatnonzero(self._bare.sites != CLOSED)
+        self._usable = np.flatnonzero(self._rules.sites != CLOSED)
         self._random = np.random.default_rng(run.options.seed)
-        self._quick_count = max(_LEAST_COUNT, _QUICK_LINKS // len(instance.demand))
-        self._counts = np.full(len(instance.demand), min(_FIRST_COUNT, self._quick_count))
-        self._in_full = np.zeros(len(instance.site_ids), bool)
+        self._lists = Lists(run, len(self._usable), self._random)
 
     def search(self) -> str | None:
-        run = self._run
+        run, lists = self._run, self._lists
         if not run.instance.demand.any():
             run.begin(run.instance.unlinked, is_relaxation=False, plan=None)
             run.offer(np.zeros(0, np.int64))
@@ -92,12 +84,12 @@ class _Stages:
         grown = True
         while grown and not self._over():
             with run.phase("links"):
-                stage = relaxation(run.instance, self._counts, self._in_full, run.plan(), run.overdue)
+                stage = relaxation(run.instance, lists.counts, lists.in_full, run.plan(), run.overdue)
                 run.begin(stage, is_relaxation=True, plan=run.plan())
             if reason := evident_reason(run.translation, run.overdue):
                 run.raise_floor(inf)
                 return reason
-            grown = self._relaxed_stage()
+            grown = self._search_relaxation() or self._mend_relaxation()
         if not run.stop:
             self._plans_only()
         return searched_reason(run.instance) if run.stop == "proved" and run.objective is None else None
@@ -107,138 +99,112 @@ class _Stages:
 
     def _first_plan(self) -> None:
         """A rough one on the largest sites that may open; and if those are few, a better one among more."""
-        run, problem = self._run, self._bare
+        run, rules = self._run, self._rules
+        run.end_stage()
         if run.objective is None:
-            size = problem.network.capacity + self._random.random(len(problem.sites))
-            largest = problem.one_a_group(
-                problem.sites != CLOSED, np.where(problem.sites == OPEN, -inf, -size)
-            )
-            self._restricted_stage(largest[: problem.max_sites], int(self._counts[0]), None, roughly=True)
+            size = rules.network.capacity + self._random.random(len(rules.sites))
+            largest = rules.one_a_group(rules.sites != CLOSED, np.where(rules.sites == OPEN, -inf, -size))
+            self._search_restriction(largest[: rules.max_sites], self._lists.first_count, roughly=True)
         if (plan := run.plan()) and len(plan.open_sites) < len(self._usable) / _OPEN_IN_A_LIST:
-            self._sampled_stage(self._quick_count)
+            self._search_sample(self._lists.quick_count)
 
-    def _relaxed_stage(self) -> bool:
-        """Search the relaxation for as long as that is worthwhile. Says whether there is a larger one to try."""
-        run, pressure = self._run, np.zeros(len(self._counts))
+    def _search_relaxation(self) -> bool:
+        """For as long as that is worthwhile. Says whether its root has made the lists grow instead."""
+        run, grown = self._run, False
         with suppress(HaltedError):
             tree = Tree(run)
             run.raise_bound(min(tree.root.bound, run.cutoff))
             self._round_root(tree)
-            pressure, share = self._pressure(tree)
-            negligible = _NEGLIGIBLE * (len(run.problem.network.site) > _QUICK_LINKS)
-            if share > negligible and self._grow(pressure):
-                run.end_stage()
-                return True
-            tree.find_first_plan()
-            run.ends_if_misled = True
-            site_first(tree)
+            grown = _costs_grow(run.instance) and self._lists.are_too_short(tree) and self._lists.grow()
+            if not grown:
+                tree.find_first_plan()
+                run.ends_if_misled = True
+                site_first(tree)
         run.end_stage()
-        if run.flow is None or run.stop:
-            return False
-        beyond, too_idle = run.relaxed_by(run.flow)
-        pressure[beyond] = 1.0
-        sites = run.problem.open_sites(run.flow)[:-1]
-        if len(sites := sites[~too_idle[sites]]):
-            self._restricted_stage(sites, min(_FIRST_COUNT, self._quick_count), None, all_open=True)
-        in_full = self._in_full | too_idle
-        if too_idle.any() and self._links(self._counts, in_full) <= self._most_links:
-            self._in_full = in_full
-            self._grow(pressure)
-            return True
-        return self._grow(pressure) and len(beyond) > 0
+        return grown
 
     def _round_root(self, tree: Tree) -> None:
-        """A rough plan from the root's sites, with elsewhere closed. The search may take long to find a true one."""
+        """Offer a rough plan on the root's sites, with elsewhere closed: a true one may be long in coming."""
         run, problem, root = self._run, self._run.problem, tree.root
         sites = np.append(problem.sites[:-1], CLOSED)
         closed = replace(problem, sites=sites, max_sites=problem.max_sites - 1, uncounted_capacity=0)
         with run.phase("heuristics"):
             value, price = appraise(tree.relaxation.classic, root.sites, root.duals.pay)
             rate = tree.router.rate + price[problem.network.site]
-            found = complete(closed, rate, tree.branching.root_proof.chosen & (sites != CLOSED), value, run.overdue)
+            wanted = tree.branching.root_proof.chosen & (sites != CLOSED)
+            found = complete(closed, rate, wanted, value, run.overdue)
             run.offer(found and found[1])
 
-    def _pressure(self, tree: Tree) -> tuple[Floats, float]:
-        """By customer, how near the root's payment is to the end of its list; and the share of those at the end."""
-        run, parcels, classic = self._run, tree.router.parcels, tree.relaxation.classic
-        far = np.flatnonzero(parcels.site == len(run.instance.site_ids))
-        parcel, lowest = parcels.customer[far], classic.rate[classic.link_start[:-1]]
-        margin = np.maximum(tree.root.duals.pay - lowest, 0)
-        room = parcels.rate[far] - lowest[parcel]
-        own = np.divide(margin[parcel], room, out=np.ones(len(far)), where=room > 0)
-        pressure = np.zeros(len(self._counts))
-        customer = run.translation.customers[run.problem.network.customer[tree.router.link[far]]]
-        np.maximum.at(pressure, customer, own)
-        weight = classic.demand * (margin + 0.01 * (margin.mean() or 1))
-        return pressure, float(weight[parcel[own >= _AT_THE_END]].sum() / weight.sum())
+    def _mend_relaxation(self) -> bool:
+        """Make a true plan of its best one, and add the links that it lacked. Says whether there were any."""
+        run, lists = self._run, self._lists
+        if run.flow is None or run.stop:
+            return False
+        beyond, too_idle = run.relaxed_by(run.flow)
+        sites = run.problem.open_sites(run.flow)[:-1]
+        if not _costs_grow(run.instance) and len(uncovered := self._out_of_reach(beyond, sites)):
+            sites = np.union1d(sites, self._nearest(uncovered, self._usable, 1)[0])
+            if len(sites) <= lists.quick_count * _OPEN_IN_A_LIST:
+                self._search_restriction(sites, lists.quick_count)
+            return lists.complete(uncovered)
+        self._search_restriction(sites[~too_idle[sites]], lists.first_count, all_open=True)
+        held = lists.hold_in_full(too_idle)
+        return (lists.grow(beyond) and len(beyond) > 0) or held
 
-    def _grow(self, pressure: Floats) -> bool:
-        """Lengthen the lists under most pressure, as far as memory allows. Says whether any at its end grew."""
-        factor = np.select(
-            [pressure >= _AT_THE_END, pressure >= _NEAR_THE_END],
-            [_GROWTH_AT_THE_END, _GROWTH_NEAR_THE_END],
-            1,
-        )
-        if len(self._run.problem.network.site) < _QUICK_LINKS * 2:
-            factor[pressure >= _HALFWAY] = _GROWTH_AT_THE_END
-        wanted = np.minimum(np.ceil(self._counts * factor).astype(np.int64), len(self._usable))
-        most = self._run.instance.pairs.counts
-        order = np.lexsort((self._random.random(len(wanted)), -np.minimum(pressure, _AT_THE_END)))
-        more = np.cumsum((np.minimum(wanted, most) - np.minimum(self._counts, most))[order])
-        fitting = order[more <= self._most_links - self._links(self._counts, self._in_full)]
-        grown = fitting[wanted[fitting] > self._counts[fitting]]
-        self._counts[grown] = wanted[grown]
-        return bool((pressure[grown] >= _AT_THE_END).any())
+    def _out_of_reach(self, customers: Ints, sites: Ints) -> Ints:
+        """Those of the customers that have no link to any of these sites."""
+        return np.setdiff1d(customers, self._nearest(customers, sites, len(sites))[1])
 
-    @property
-    def _most_links(self) -> int:
-        """Much of a stage's set-up cannot be stopped, so it must fit into the time left too."""
-        return int(min(_MOST_LINKS, max(_QUICK_LINKS, self._run.seconds_left / _SECONDS_A_LINK)))
-
-    def _links(self, counts: Ints, in_full: np.ndarray) -> int:
-        return int(np.minimum(counts + in_full.sum(), self._run.instance.pairs.counts).sum())
+    def _nearest(self, customers: Ints, sites: Ints, count: int) -> tuple[Ints, Ints]:
+        """The sites and the customers that have a link among these customers' `count` nearest sites."""
+        instance = self._run.instance
+        counts = count * np.isin(np.arange(len(instance.demand)), customers)
+        reaching, reached = np.zeros(len(instance.site_ids), bool), np.zeros(len(counts), bool)
+        for site, customer, _ in instance.pairs.nearest(sites, counts) if len(sites) else ():
+            reaching[site], reached[customer] = True, True
+            if self._run.overdue():
+                raise HaltedError
+        return np.flatnonzero(reaching), np.flatnonzero(reached)
 
     def _plans_only(self) -> None:
         """No relaxation that fits in memory gives a better bound."""
         run, fruitless = self._run, 0
         gave_up("links")
         while not run.stop:
-            count = max(2 * _OPEN_IN_A_LIST, self._most_links // 4 // len(self._counts))
             before = run.objective
-            self._sampled_stage(count)
+            self._search_sample(
+                max(2 * _OPEN_IN_A_LIST, self._lists.most_links // 4 // len(run.instance.demand))
+            )
             fruitless = fruitless + 1 if run.objective == before else 0
             run.too_large = fruitless >= _FRUITLESS and run.options.time_limit is None
 
-    def _sampled_stage(self, count: int) -> None:
-        """On the best plan's sites, and others by chance."""
+    def _search_sample(self, count: int) -> None:
+        """The best plan's sites, and others by chance."""
         instance, plan = self._run.instance, self._run.plan()
-        is_open = np.isin(instance.site_ids, plan.open_sites if plan else ()) | (self._bare.sites == OPEN)
-        usual = np.count_nonzero(is_open) if plan else self._bare.max_sites
+        is_open = np.isin(instance.site_ids, plan.open_sites if plan else ()) | (self._rules.sites == OPEN)
+        usual = np.count_nonzero(is_open) if plan else self._rules.max_sites
         others = self._random.permutation(self._usable[~is_open[self._usable]])
         sites = np.append(np.flatnonzero(is_open), others[: usual * count // _OPEN_IN_A_LIST])
-        self._restricted_stage(sites, count, plan)
+        self._search_restriction(sites, count, plan)
 
-    def _restricted_stage(
-        self, sites: Ints, count: int, plan: Plan | None, roughly: bool = False, all_open: bool = False
+    def _search_restriction(
+        self, sites: Ints, count: int, plan: Plan | None = None, roughly: bool = False, all_open: bool = False
     ) -> None:
+        """Briefly; or if `roughly`, only until there is any plan."""
         run = self._run
         if self._over() or not len(sites):
             return
         with run.phase("links"):
-            forced = {run.instance.site_ids[i]: "open" for i in sites.tolist() if all_open}
-            stage = restriction(
-                run.instance.replace(status=forced), sites, count, plan, self._random, run.overdue
-            )
+            stage = restriction(run.instance, sites, count, plan, self._random, run.overdue)
+            if all_open:
+                stage = stage.replace(status={stage.site_ids[i]: "open" for i in sites.tolist()})
             run.begin(stage, is_relaxation=False, plan=plan)
         with suppress(HaltedError):
-            if not np.diff(run.problem.network.link_start).all():
-                raise HaltedError
-            if roughly:
+            linked = np.diff(run.problem.network.link_start).all()
+            if linked and roughly:
                 rough_plan(run)
-            if not roughly or run.objective is None:
-                run.last_effort = run.effort + _NANOSECONDS_A_LINK * max(
-                    len(stage.link_site), _QUICK_LINKS / 3
-                )
+            if linked and not (roughly and run.objective is not None):
+                run.last_effort = run.effort + max(_LEAST_EFFORT, _NANOSECONDS_A_LINK * len(stage.link_site))
                 tree = Tree(run)
                 tree.find_first_plan()
                 site_first(tree, alone=True)

@@ -17,7 +17,7 @@ SETS = np.array(list(itertools.product([0, 1], repeat=9)))
 
 
 def random_cover(seed):
-    """With its optimum. Many sites and customers are twins, some links cost a little, and some sites are forced."""
+    """With its optimum. Many sites and customers are twins, and some links cost a little."""
     random = np.random.default_rng(seed)
     reaches = (random.random((9, 12)) < 0.35)[random.integers(0, 9, 9)][:, random.integers(0, 12, 12)]
     reaches[random.integers(0, 9, 12), np.arange(12)] = True
