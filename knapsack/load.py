@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knapsack.kernel import Flags, Floats, Indices, Ints, IntTable, Poll, helper, inner, kernel, vectorized
+from knapsack.selection import select
 from knapsack.trellis import Trellis
 
 _MOST_MOVES = 200_000_000  # in a layer: they must fit an int32, and the clock is read between layers
@@ -116,23 +117,7 @@ def _find(table: Indices, keys: IntTable, new: int) -> int:
 @helper
 def _keep_best(keys: IntTable, values: Floats, came: Indices, count: int, width: int) -> float:
     """Move the `width` best of `count` states to the front. Returns the least value dropped."""
-    work, low, high = values[:count].copy(), 0, count - 1
-    while low < high:
-        pivot, a, b = work[(low + high) // 2], low, high
-        while a <= b:
-            while work[a] < pivot:
-                a += 1
-            while work[b] > pivot:
-                b -= 1
-            if a <= b:
-                work[a], work[b], a, b = work[b], work[a], a + 1, b - 1
-        if width <= b:
-            high = b
-        elif width >= a:
-            low = a
-        else:
-            break
-    threshold, ties, kept = work[width], width, 0
+    threshold, ties, kept = select(values[:count].copy(), width), width, 0
     for s in range(count):
         ties -= values[s] < threshold
     for s in range(count):

@@ -47,6 +47,9 @@ class Router:
     def _parcels(self) -> tuple[Transport, Ints]:
         network, module = self._network, main_size(self._network)
         installed = np.minimum(network.tariff.installed[network.price_list], network.limit)
+        # Behind a high fee, what is installed is no cheaper than the rest, and the link keeps its one rate.
+        fee = network.tariff.fee[network.price_list]
+        installed *= fee + network.unit_cost * installed <= self.rate * installed * (1 + 1e-12)
         full = network.demand // module * module * (network.demand % module > 0)
         full[network.customer[installed > 0]] = 0
         # The first part of a link: a parcel of full modules, or what is installed there.

@@ -13,6 +13,7 @@ from bnc.solver.problem.network import CLOSED, FREE, OPEN
 from knapsack.cover import Space, cheapest_cover, space
 from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, FloatTable, Indices, Ints, Poll, helper, inner, kernel, vectorized
+from knapsack.selection import select
 
 ROUNDING = 1e-14
 """Payments and tolls cancel in the bound. It gives up this share of them, for the error left behind."""
@@ -315,24 +316,6 @@ def _cover(c: Classic, sites: Ints, value: Floats, w: Choice, chosen: Flags) -> 
 
 
 @inner
-def _select(values: Floats, rank: int) -> float:
-    """The value with so many below it. They end up before it, and the greater ones after it."""
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot, left, right = values[(low + high) // 2], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        low, high = (low, right) if rank <= right else (left, high) if rank >= left else (rank, rank)
-    return values[rank]
-
-
-@inner
 def _first_toll(c: Classic, sites: Ints, value: Floats, scratch: Floats) -> float:
     """The toll at which an allowed number of sites gain, if capacity is no matter."""
     free, opened, gaining = 0, 0, 0
@@ -344,7 +327,7 @@ def _first_toll(c: Classic, sites: Ints, value: Floats, scratch: Floats) -> floa
     wanted = min(max(gaining, c.min_sites - opened), c.max_sites - opened)
     if wanted == gaining or not 0 < wanted < free:
         return 0.0
-    first_left_out, last_taken = _select(scratch[:free], wanted), -np.inf
+    first_left_out, last_taken = select(scratch[:free], wanted), -np.inf
     for k in range(wanted):
         last_taken = max(last_taken, scratch[k])
     middle = -(last_taken + first_left_out) / 2
