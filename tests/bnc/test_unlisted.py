@@ -84,6 +84,48 @@ def test_studies_in_stages_agree_with_the_listed_network(seed):
     assert staged == pytest.approx(outcomes(instance.listed))
 
 
+def unlimited(seed, fixed_cost, **options):
+    random = np.random.default_rng(seed)
+    sites, customers = (
+        pd.DataFrame(
+            {"id": range(count), "x": random.uniform(0, 10, count), "y": random.uniform(0, 10, count)}
+        )
+        for count in random.integers(3, 9, 2)
+    )
+    sites["fixed_cost"], customers["demand"] = (
+        fixed_cost(random, len(sites)),
+        random.integers(1, 9, len(customers)),
+    )
+    return bnc.Instance.from_tables(sites, customers, capacity=np.inf, **options)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_what_explain_knows_of_a_site_does_not_mislead_a_relaxation(seed):
+    """There a site can be dominated, or free to open, that is not so among all pairs."""
+    if seed % 2:
+        instance = unlimited(
+            seed, lambda random, n: random.integers(1, 20, n), cost_per_distance=0, max_distance=6
+        )
+    else:
+        instance = unlimited(seed, lambda random, n: random.choice([0, 0, 5, 15], n), cost_per_distance=1)
+        shares = np.random.default_rng(seed).random(len(instance.site_ids))
+        instance = instance.replace(min_load=np.floor(0.8 * shares * instance.demand.sum()))
+    with switches.in_stages(), switches.without_heuristics():
+        results = bnc.explain(instance).results
+    for result in results:
+        oracle.assert_solved(result, bnc.solve(result.instance.listed).objective)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_stage_keeps_its_proof_where_a_cent_is_within_the_tolerance(seed):
+    instance = unlimited(
+        seed, lambda random, n: random.uniform(1e7, 3e7, n).round(2), cost_per_distance=0, max_distance=6
+    )
+    with switches.in_stages():
+        result = bnc.solve(instance)
+    oracle.assert_solved(result, bnc.solve(instance.listed).objective)
+
+
 def test_it_is_an_instance_like_any_other():
     instance = located(1)
     listed = instance.listed

@@ -72,15 +72,22 @@ def test_more_effort_follows_a_search_that_gave_up():
     assert effort[0] > 10
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(40) if seed % 5])
-def test_a_long_listing_misses_no_box(seed):
+@pytest.mark.parametrize("most", [100_000, 150, 20])
+@pytest.mark.parametrize("seed", [seed for seed in range(25) if seed % 5])
+def test_a_long_listing_misses_no_box_within_the_room_that_it_claims(seed, most):
     pieces, rate, _, cost = tying_customer(seed, 4, 45)
     flows = np.array(list(itertools.product(range(46), repeat=3)))
     flows = np.column_stack([flows, 45 - flows.sum(axis=1)])[flows.sum(axis=1) <= 45]
     paid = cost[np.arange(4), flows].sum(axis=1)
-    corners, rooms = near_corners(pieces, rate, paid.min(keepdims=True), 1.5, 100_000, never)
+    corners, rooms = near_corners(pieces, rate, paid.min(keepdims=True), 1.5, most, never)
     listed = {frozenset(corners.piece[a:b].tolist()) for a, b in itertools.pairwise(corners.start)}
-    for own in flows[paid <= paid.min() + 1.5 - 1e-9].tolist():
+    for own in flows[paid <= paid.min() + rooms[0] - 1e-9].tolist():
         ends = (np.searchsorted(pieces.high[slice(*pieces.start[k : k + 2])], q) for k, q in enumerate(own))
         assert {pieces.start[k] + e for k, e in enumerate(ends) if own[k]} in listed
-    assert rooms == [1.5]
+    assert (len(corners.box) <= most, rooms[0] == 1.5 or most < 100_000) == (True, True)
+    for corner, box in enumerate(corners.box):
+        own, first = (corners.piece[slice(*corners.start[c : c + 2])] for c in (corner, box))
+        assert (own.tolist(), corners.flow[slice(*corners.start[corner : corner + 2])].sum()) == (
+            first.tolist(),
+            45,
+        )

@@ -33,7 +33,7 @@ def improve(
     ranked = usable[sorted_within(first, (rate, -flow[usable]), poll)]
     rank = np.arange(len(ranked)) - first[network.customer[ranked]]
     links = ranked[(rank < _NEAREST) | (flow[ranked] > 0)]
-    if len(links) - len(network.demand) > (most := _MOST_A_SITE * np.count_nonzero(is_open)):
+    if np.count_nonzero(flow[links] == 0) > (most := _MOST_A_SITE * np.count_nonzero(is_open)):
         rate_of = full_rate[links] + price[network.site[links]]
         extra = rate_of - (full_rate + price[network.site])[ranked[first[:-1]]][network.customer[links]]
         few = links[

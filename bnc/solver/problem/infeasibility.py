@@ -26,7 +26,8 @@ def counted_reason(translation: Translation) -> str | None:
     return next((reason for count in counts for reason in count(translation)), None)
 
 
-def searched_reason(instance: Instance) -> str:
+def searched_reason(instance: Instance, all_links: bool = True) -> str:
+    """With `all_links`, `evident_reason` has seen them and found none."""
     rules = [f"max_sites = {instance.max_sites}"] * (instance.max_sites is not None)
     rules += [f"min_sites = {instance.min_sites}"] * bool(instance.min_sites)
     if instance.min_sites and instance.min_sites == instance.max_sites:
@@ -36,6 +37,8 @@ def searched_reason(instance: Instance) -> str:
         if values is not None:
             sites = _named("site", instance.site_ids, np.flatnonzero(list(map(bool, values))))
             rules.append(f"the {name} of {sites}")
+    if not all_links:
+        return f"the search proved that no plan meets {' and '.join(['the capacities', *rules])}{_limited(instance)}"
     return (
         f"the search proved that no plan meets {' and '.join(rules)}. No simple count shows it: "
         f"without {'these rules' if len(rules) > 1 else 'that rule'}, "

@@ -91,8 +91,13 @@ class Run:
         """As `should_stop`, but the first plan gets a moment's grace: a late plan is better than none."""
         if not self.should_stop(work):
             return False
+        if not self._deserves_grace():
+            return True
         self._stopped_at = min(self._stopped_at, self.seconds + min(0.0, self.seconds_left))
-        return self.flow is not None or self.seconds > self._stopped_at + _GRACE_SECONDS
+        return self.seconds > self._stopped_at + _GRACE_SECONDS
+
+    def _deserves_grace(self) -> bool:
+        return self.flow is None
 
     def offer(self, flow: Ints | None) -> bool:
         """Keep these flows if they are feasible and the best so far."""

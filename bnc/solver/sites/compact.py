@@ -20,6 +20,8 @@ from knapsack.kernel import HaltedError
 _MOST_LINKS = 150
 _FIRST_TURN, _LATER = 3e8, 6.0
 """The effort at which CBC gets as much again, and the factor to its next turn."""
+_CLOSING = 0.75
+"""A search has not stalled if the last half of its effort has shrunk its gap to this share."""
 
 
 class Compact:
@@ -28,11 +30,17 @@ class Compact:
         packs = problem.network.single_source or (problem.modular and has_many_units(problem))
         suited = packs and len(problem.network.site) <= _MOST_LINKS
         self._run, self._due = run, _FIRST_TURN if suited and run.options.core == "auto" else inf
+        self._gap_before = inf
 
     def catch_up(self, effort: float) -> None:
         """`effort` is that of the process that has done most."""
         run, due = self._run, self._due
+        if effort < due / 2:
+            self._gap_before = run.cost - run.bound
         if effort < due or run.should_stop():
+            return
+        if run.cost - run.bound < _CLOSING * self._gap_before < inf:
+            self._due, self._gap_before = 2 * due, run.cost - run.bound
             return
         errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
         errand.offer(run.flow)

@@ -28,8 +28,8 @@ class StagedRun(Run):
         started = loader.clock()
         super().__init__(Translation(instance.unlinked), options, loader, started)
         self.instance = instance
-        self.given = hints
-        """For the whole network."""
+        self.given_floor = hints.floor
+        """No hint on a single site may reach a relaxation, which decides sites on grounds of its own."""
         self.is_relaxation = False
         self.too_large = False
         """Whether the search has ended because a proof would need too many links."""
@@ -57,14 +57,14 @@ class StagedRun(Run):
                 self.problem = replace(
                     self.problem, uncounted_capacity=int(self.problem.network.capacity[-1])
                 )
-            if (known := self.given.if_decided) is not None:
-                self.hints.if_decided = np.pad(known, ((0, 0), (0, 1)))
         self.flow, self.cost, self.best_seen, self._flow_is_true = None, inf, inf, True
         self.bound, self.cutoff = 0.0, self.problem.ceiling
         if plan:
             self.offer(self.translation.flow(plan))
 
     def end_stage(self) -> None:
+        if self.is_relaxation and self.bound > self.cutoff:
+            self.raise_floor(self.cost / self.problem.scale)
         self.plan()
         self.bound, self.cutoff = 0.0, inf
         self.last_effort, self.ends_if_misled = inf, False
@@ -141,7 +141,7 @@ class StagedRun(Run):
             and (relative_gap(self.objective, self._floor) or 0) <= self.options.gap
         ):
             return "gap"
-        if self.seconds_left <= 0:
+        if self.out_of_time or self.seconds_left <= 0:
             return "time_limit"
         return "size_limit" if self.too_large else None
 
@@ -152,6 +152,6 @@ class StagedRun(Run):
         watching = self.ends_if_misled and not self._flow_is_true
         return watching and self._objective * self.problem.scale - self.cost > self.cost - self.bound
 
-    def overdue(self, work: float = 0.0) -> bool:
-        """Grace is for the first plan of the whole network."""
-        return self.should_stop(work) if self.objective is not None else super().overdue(work)
+    def _deserves_grace(self) -> bool:
+        """It is for the first plan of the whole network, and not at the mere end of a stage."""
+        return self.objective is None and self.stop is not None

@@ -55,7 +55,7 @@ def _costs_grow(instance: Unlisted) -> bool:
 def search(run: StagedRun) -> str | None:
     """Search until the run stops. Returns the reason if there is no plan."""
     run.stats["method"] = "site-first"
-    run.raise_floor(run.given.floor * (1 - TOLERANCE / 1000))
+    run.raise_floor(run.given_floor * (1 - TOLERANCE / 1000))
     if reason := counted_reason(run.translation):
         run.raise_floor(inf)
         return reason
@@ -92,7 +92,11 @@ class _Stages:
             grown = self._search_relaxation() or self._mend_relaxation()
         if not run.stop:
             self._plans_only()
-        return searched_reason(run.instance) if run.stop == "proved" and run.objective is None else None
+        return (
+            searched_reason(run.instance, all_links=False)
+            if run.stop == "proved" and run.objective is None
+            else None
+        )
 
     def _over(self) -> bool:
         return self._run.stop == "proved" or self._run.overdue()
@@ -127,7 +131,13 @@ class _Stages:
         """Offer a rough plan on the root's sites, with elsewhere closed: a true one may be long in coming."""
         run, problem, root = self._run, self._run.problem, tree.root
         sites = np.append(problem.sites[:-1], CLOSED)
-        closed = replace(problem, sites=sites, max_sites=problem.max_sites - 1, uncounted_capacity=0)
+        closed = replace(
+            problem,
+            sites=sites,
+            max_sites=problem.max_sites - 1,
+            min_sites=max(problem.min_sites - 1, 0),
+            uncounted_capacity=0,
+        )
         with run.phase("heuristics"):
             value, price = appraise(tree.relaxation.classic, root.sites, root.duals.pay)
             rate = tree.router.rate + price[problem.network.site]

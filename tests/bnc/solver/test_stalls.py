@@ -85,3 +85,12 @@ def test_the_choice_of_sites_and_its_probes_hold_for_every_site_set(seed, monkey
             best = min(best, value @ own)
     if seed % 2 == 0 and seed % 5 and best < np.inf:
         assert bounds.min() == pytest.approx(best, abs=1e-6)
+
+
+def test_many_customers_that_each_use_all_their_links_are_repaired():
+    random = np.random.default_rng(0)
+    demand, unit_cost = random.integers(25, 40, 700), random.integers(1, 3, (2, 700)) / 10
+    instance = bnc.Instance.from_arrays(np.inf, 10, demand, unit_cost, [(10, 30)], installed=10)
+    best = 20 + 30 * np.ceil(demand / 10 - 2).sum() + unit_cost.min(axis=0) @ demand
+    dearer = np.ptp(unit_cost, axis=0) @ (demand % 10 + 10 * (demand % 10 == 0))
+    oracle.assert_solved(bnc.solve(instance), best + dearer)
