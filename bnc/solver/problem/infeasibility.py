@@ -38,7 +38,8 @@ def searched_reason(instance: Instance, all_links: bool = True) -> str:
             sites = _named("site", instance.site_ids, np.flatnonzero(list(map(bool, values))))
             rules.append(f"the {name} of {sites}")
     if not all_links:
-        return f"the search proved that no plan meets {' and '.join(['the capacities', *rules])}{_limited(instance)}"
+        met = " and ".join(["the capacities", *rules])
+        return f"the search proved that no plan meets {met}{_limited(instance)}"
     return (
         f"the search proved that no plan meets {' and '.join(rules)}. No simple count shows it: "
         f"without {'these rules' if len(rules) > 1 else 'that rule'}, "

@@ -18,8 +18,8 @@ from knapsack.fallbacks import gave_up
 from knapsack.kernel import HaltedError
 
 _MOST_LINKS = 150
-_FIRST_TURN, _LATER = 3e8, 6.0
-"""The effort at which CBC gets as much again, and the factor to its next turn."""
+_FIRST_TURN, _LATER, _SHARE = 3e8, 6.0, 0.5
+"""The effort at which CBC gets a turn, the factor to its next one, and its share of that effort."""
 _CLOSING = 0.75
 """A search has not stalled if the last half of its effort has shrunk its gap to this share."""
 
@@ -42,7 +42,7 @@ class Compact:
         if run.cost - run.bound < _CLOSING * self._gap_before < inf:
             self._due, self._gap_before = 2 * due, run.cost - run.bound
             return
-        errand, scope, self._due = Errand(run, run.problem, due), Scope.whole(run.problem), inf
+        errand, scope, self._due = Errand(run, run.problem, _SHARE * due), Scope.whole(run.problem), inf
         errand.offer(run.flow)
         run.count_cores("cbc")
         bound = -inf
