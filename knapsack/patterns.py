@@ -17,7 +17,6 @@ from knapsack.completion import Links, arrange, by_modules, room_for_links, surc
 from knapsack.fallbacks import gave_up
 from knapsack.kernel import Flags, Floats, HaltedError, Ints, Poll, helper, inner, kernel
 from knapsack.pieces import Pieces
-from knapsack.selection import select
 from knapsack.totals import Totals, cheapest_by_totals, room_for_totals
 
 _SLIGHT = 1e-13
@@ -28,9 +27,6 @@ FIRST_EFFORT, _MORE_EFFORT, _MOST_EFFORT = 20_000, 4, 320_000
 """Nodes for one customer. Beyond them, a weaker bound stands in for its cheapest pattern."""
 _SHORT_SEARCH = 500
 """Nodes. A longer search also bounds by modules; but first, pricing tries the DP over totals."""
-_NODES_A_CORNER, _MOST_HALVINGS = 30, 6
-"""For a listing. Each time that its nodes run out, its room shrinks faster, and it gets half as many
-again."""
 _NODES_A_COVER = 4
 """What α costs for one quantity."""
 _WORK_A_CALL, _NANOSECONDS_A_NODE = 1_000_000, 40
@@ -214,7 +210,9 @@ def _next_box(
             if bound > limit or bound == np.inf or fees > limit:
                 depth -= 1
                 continue
-            if path.state[1] > _SHORT_SEARCH and len(p.tariff.size):
+            # Where one module takes it all, the fees have said as much.
+            several = len(p.tariff.size) > 1 or (len(p.tariff.size) == 1 and short > p.tariff.size[0])
+            if path.state[1] > _SHORT_SEARCH and several:
                 path.state[1] += _NODES_A_COVER
                 base, gentlest = by_modules(p, rate, charge, links, count, at, short)
                 if paid + base + _fill(path.slope, path.width, path.flow, depth, need, gentlest) > limit:
@@ -374,61 +372,26 @@ def _near_corners(
 ) -> tuple[int, int, int]:
     """List the customers from `first` on, for a while. Returns where to go on, the count, and the work."""
     (links, path), charge, total, count = _space(p), np.zeros(len(rate)), 0, 0
-    out.start[0], box_cost, scratch = 0, np.empty(len(out.box)), np.empty(most + 1)
+    out.start[0] = 0
     for j in range(first, len(p.demand)):
         if total > _WORK_A_CALL or count + most >= len(out.start) or 2 * out.start[count] > len(out.flow):
             return j, count, total
-        (size, work), begun = arrange(p, rate, charge, j, links), count
-        lowest, nodes, halvings = least[j] + 4 * _SLIGHT * abs(least[j]), 1000 + _NODES_A_CORNER * most, 0
-        _begin(path, p.demand[j])
-        # The room may fall on the way. What the search has passed was then listed with room to spare.
-        while room[j] >= 0:
-            depth, cost = _next_box(p, rate, charge, links, size, path, lowest + room[j], nodes)
+        (size, work), begun, tries = arrange(p, rate, charge, j, links), count, 0
+        while True:
+            _begin(path, p.demand[j])
+            count, limit = begun, least[j] + room[j] + 4 * _SLIGHT * abs(least[j])
+            while True:
+                depth = _next_box(p, rate, charge, links, size, path, limit, 1000 + 30 * most)[0]
+                more = _write_corners(p, path, depth, j, out, count, begun + most) if depth > 0 else -1
+                if more < 0:
+                    break
+                count = more
+            work, tries = work + path.state[1], tries + 1
             if depth == _EXHAUSTED:
                 break
-            if depth == _TIRED:
-                halvings, nodes = halvings + 1, nodes + 1000 + _NODES_A_CORNER * most // 2
-                room[j] = room[j] * 0.5**halvings if halvings < _MOST_HALVINGS else -1.0
-                continue
-            while cost <= lowest + room[j] and room[j] >= 0:
-                more = _write_corners(p, path, depth, j, out, count, begun + most)
-                if more >= 0:
-                    box_cost[count:more], count = cost, more
-                    break
-                # Half of the corners go; or this box alone, if it has too many by itself.
-                scratch[: count - begun] = box_cost[begun:count]
-                crowded = 2 * (count - begun) > most or 4 * out.start[count] > 3 * len(out.flow)
-                dearest = (
-                    select(scratch[: count - begun], (count - begun) // 2)
-                    if crowded and count > begun
-                    else cost
-                )
-                room[j] = min(room[j], dearest - lowest) * (1 - 1e-9) - _SLIGHT * abs(dearest)
-                if room[j] >= 0:
-                    count = _keep_up_to(lowest + room[j], box_cost, out, begun, count)
-        room[j] = room[j] if room[j] >= 0 else -1.0
-        if room[j] >= 0:
-            count = _keep_up_to(lowest + room[j], box_cost, out, begun, count)
-        total += work + path.state[1]
+            if not room[j]:
+                room[j] = -1.0
+                break
+            room[j] *= 0.7**tries if tries < 8 else 0.0
+        total += work
     return len(p.demand), count, total
-
-
-@inner
-def _keep_up_to(limit: float, box_cost: Floats, out: Corners, first: int, last: int) -> int:
-    """Of the corners `first..last`, drop those whose box costs more. Returns where the others end."""
-    kept, entry, box = first, out.start[first], first
-    for c in range(first, last):
-        # Its start may have been overwritten by now, but its end has not.
-        begins, entry = entry, out.start[c + 1]
-        if box_cost[c] <= limit:
-            box = kept if out.box[c] == c else box
-            for e in range(entry - begins):
-                out.piece[out.start[kept] + e] = out.piece[begins + e]
-                out.flow[out.start[kept] + e] = out.flow[begins + e]
-            out.box[kept], box_cost[kept], out.start[kept + 1] = (
-                box,
-                box_cost[c],
-                out.start[kept] + entry - begins,
-            )
-            kept += 1
-    return kept
