@@ -192,5 +192,6 @@ def test_a_proof_that_needs_too_many_links_ends_with_a_plan_and_a_true_bound(cou
     result = bnc.solve(instance)
     assert (result.status, result.stop, result.stats["fallbacks"]["links"]) == ("feasible", "size_limit", 1)
     assert 0 < result.bound <= best.objective
+    assert (result.stats["root_bound"] or 0) <= result.bound * (1 + 1e-9)
     assert result.objective <= 1.05 * best.objective
     assert "too many links" in result._repr_html_()

@@ -209,6 +209,7 @@ class _Stages:
             if all_open:
                 stage = stage.replace(status={stage.site_ids[i]: "open" for i in sites.tolist()})
             run.begin(stage, is_relaxation=False, plan=plan)
+        root_bound = run.stats["root_bound"]
         with suppress(HaltedError):
             linked = np.diff(run.problem.network.link_start).all()
             if linked and roughly:
@@ -218,4 +219,5 @@ class _Stages:
                 tree = Tree(run)
                 tree.find_first_plan()
                 site_first(tree, alone=True)
+        run.stats["root_bound"] = root_bound  # a restriction's is no bound on the whole network
         run.end_stage()
