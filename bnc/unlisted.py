@@ -93,7 +93,7 @@ class Unlisted(Instance):
         return Unlisted.of(self.unlinked.replace(**changes), self.pairs, self.cost_per_distance)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, Unlisted) and self._definition() == other._definition():
+        if isinstance(other, Unlisted) and (self.unlinked, self.rule) == (other.unlinked, other.rule):
             return True
         listable = all(each.can_be_listed for each in (self, other) if isinstance(each, Unlisted))
         return listable and super().__eq__(other)
@@ -106,9 +106,6 @@ class Unlisted(Instance):
             for name, value in vars(self).items()
             if name not in ("listed", "link_length", "_index")
         }
-
-    def _definition(self) -> tuple[Any, ...]:
-        return self.unlinked, self.rule
 
     @property
     def rule(self) -> tuple[Any, ...]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.cores.leaves import Leaves
-from bnc.solver.problem.network import FREE, OPEN
+from bnc.solver.problem.network import CLOSED, FREE, OPEN
+from bnc.solver.problem.problem import Problem
 from bnc.solver.problem.routing import Router, Routing
 from bnc.solver.problem.run import Run
 from bnc.solver.sites import moves
@@ -23,7 +24,7 @@ from knapsack.kernel import Flags, Floats, HaltedError
 
 _PROMISING = 2e-4
 """A site set this close to the best one, in the classic problem, is worth a local search."""
-_FIRST_CREDIT, _MOST_FIRST_CREDIT, _CREDIT_A_NODE = 4e6, 200.0, 0.7
+_FIRST_CREDIT, _LEAST_FIRST_CREDIT, _MOST_FIRST_CREDIT, _CREDIT_A_NODE = 4e6, 10.0, 200.0, 0.7
 """For local search: in links routed, then in site sets."""
 _TO_GO_ON, _TO_WANDER = 20, 60
 """The credit for taking up a search again, and for starting one from a site set that promises nothing."""
@@ -54,7 +55,9 @@ class Tree:
         self._arrival = count()
         self._tried: set[bytes] = set()
         self._best_routing = inf
-        self._credit = min(_MOST_FIRST_CREDIT, max(10, _FIRST_CREDIT / len(self.router.rate)))
+        self._credit = min(
+            _MOST_FIRST_CREDIT, max(_LEAST_FIRST_CREDIT, _FIRST_CREDIT / len(self.router.rate))
+        )
         """How many more site sets local search may route. Counting, not timing, keeps runs repeatable."""
         self._spent = self._succeeded_at = 0.0
         quick = 0 < run.hints.memory.effort < _QUICK_PROOF
@@ -108,18 +111,22 @@ class Tree:
             with run.phase("heuristics"):
                 if self._weighting:
                     self._weighting.catch_up()
-                value, price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
-                self.router.price = price
-                rate = self.router.rate + price[run.problem.network.site]
-                found = moves.complete(
-                    run.problem, rate, self.branching.root_proof.chosen, value, run.overdue
-                )
-                run.offer(found and found[1])
-                is_open = (
-                    found[0] if found else self._rough if run.flow is None else run.problem.is_open(run.flow)
-                )
+                is_open = self.complete_root(run.problem)
+                if is_open is None:
+                    is_open = self._rough if run.flow is None else run.problem.is_open(run.flow)
                 if is_open is not None and (routing := self.router.route(is_open)):
                     self._follow(is_open, routing)
+
+    def complete_root(self, problem: Problem) -> Flags | None:
+        """Offer a rough plan on the root's site set, completed under these rules, and return its sites."""
+        run, root = self.run, self.root
+        value, self.router.price = appraise(self.relaxation.classic, root.sites, root.duals.pay)
+        rate = self.router.rate + self.router.price[problem.network.site]
+        wanted = self.branching.root_proof.chosen & (problem.sites != CLOSED)
+        if not (found := moves.complete(problem, rate, wanted, value, run.overdue)):
+            return None
+        run.offer(found[1])
+        return found[0]
 
     def polish_plan(self) -> None:
         """Look for a better plan in the first few nodes. The queue and the run's bound stay as they are."""

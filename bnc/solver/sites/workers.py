@@ -11,8 +11,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from math import inf
 
-from threadpoolctl import threadpool_limits
-
 from bnc.errors import ModelTooLargeError
 from bnc.solver.cores.leaf import Leaf
 from bnc.solver.kernels import Handover
@@ -44,6 +42,8 @@ class Workers:
     """The helpers take about a second to start. Leaving the block ends them."""
 
     def __init__(self, tree: Tree, stack: ExitStack) -> None:
+        from threadpoolctl import threadpool_limits
+
         self._tree, self._inbox, run = tree, Inbox(), tree.run
         run.loader.compile_all(direct=run.options.core == "cbc")
         # The BLAS threads of this process would wait, spinning, for the cores that the helpers have.

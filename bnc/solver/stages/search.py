@@ -17,8 +17,7 @@ from bnc.plan import Plan
 from bnc.solver.problem.infeasibility import counted_reason, evident_reason, searched_reason
 from bnc.solver.problem.network import CLOSED, OPEN
 from bnc.solver.problem.problem import TOLERANCE
-from bnc.solver.sites.lagrangian import appraise
-from bnc.solver.sites.moves import complete, rough_plan
+from bnc.solver.sites.moves import rough_plan
 from bnc.solver.sites.search import site_first
 from bnc.solver.sites.tree import Tree
 from bnc.solver.stages.held import relaxation, restriction
@@ -129,7 +128,7 @@ class _Stages:
 
     def _round_root(self, tree: Tree) -> None:
         """Offer a rough plan on the root's sites, with elsewhere closed: a true one may be long in coming."""
-        run, problem, root = self._run, self._run.problem, tree.root
+        run, problem = self._run, self._run.problem
         sites = np.append(problem.sites[:-1], CLOSED)
         closed = replace(
             problem,
@@ -139,11 +138,7 @@ class _Stages:
             uncounted_capacity=0,
         )
         with run.phase("heuristics"):
-            value, price = appraise(tree.relaxation.classic, root.sites, root.duals.pay)
-            rate = tree.router.rate + price[problem.network.site]
-            wanted = tree.branching.root_proof.chosen & (sites != CLOSED)
-            found = complete(closed, rate, wanted, value, run.overdue)
-            run.offer(found and found[1])
+            tree.complete_root(closed)
 
     def _mend_relaxation(self) -> bool:
         """Make a true plan of its best one, and add the links that it lacked. Says whether there were any."""
